@@ -1,0 +1,1 @@
+"""Bytes to calls and movements. Pure: no I/O and no clock."""

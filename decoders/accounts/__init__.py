@@ -1,0 +1,1 @@
+"""Smart accounts and other wrappers, whose calldata holds further calls."""

@@ -1,0 +1,1 @@
+"""Protocols, recognised only at their known addresses."""

@@ -1,0 +1,1 @@
+"""Token standards, recognised by selector at any address."""

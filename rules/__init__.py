@@ -1,0 +1,1 @@
+"""Facts to findings: the pack format and its engine. Pure: no I/O and no clock."""
