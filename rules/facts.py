@@ -40,7 +40,7 @@ class MovementFact:
     direction: Direction
     """`out` is all that is not a receipt: payments, grants, and output routed to others."""
     evidence: Evidence = "decoded"
-    token: TokenInfo = TokenInfo()  # noqa: RUF009
+    token: TokenInfo = TokenInfo()
     claimed_unlimited: bool = False
     shortfall_percent: int | None = None
     """For a swap's guaranteed minimum: how far it is below the expected output, 0 to 100."""
