@@ -14,6 +14,9 @@ Direction = Literal["out", "in", "self"]
 Evidence = Literal["decoded", "simulated"]
 ProducerStatus = Literal["unsigned", "signed", "trusted"]
 OriginStatus = Literal["absent", "unverified", "verified", "mismatch"]
+MismatchKind = Literal[
+    "movement", "unstated", "token-metadata", "sign-in", "account-type", "chain-alias"
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +55,7 @@ class MovementFact:
 class Mismatch:
     """One way in which the envelope's claims and the bytes disagree."""
 
-    kind: Literal["movement", "token-metadata", "sign-in", "account-type", "chain-alias"]
+    kind: MismatchKind
     detail: str
 
 
