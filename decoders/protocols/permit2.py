@@ -37,7 +37,7 @@ _WITNESS = "bytes32 witness, string witnessTypeString"
 
 
 def permitted(
-    permit: Arguments, owner: Address, permit2: Address, scope: Scope
+    permit: Arguments, owner: Address, permit2: Address | None, scope: Scope
 ) -> tuple[Movement, ...]:
     """The allowances that a PermitSingle or a PermitBatch sets."""
     grants = (

@@ -1,0 +1,1 @@
+"""Uniswap's routers."""
