@@ -1,0 +1,44 @@
+"""What is wrong with a file, and where."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Fault:
+    file: str
+    line: int
+    column: int
+    message: str
+
+    def __str__(self) -> str:
+        text = f"{self.file}:{self.line}:{self.column}: {self.message}"
+        # Messages quote the file, which must not break the line or drive the terminal.
+        return "".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in text)
+
+
+class PackError(Exception):
+    """A pack, list or configuration file that cannot be used."""
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = tuple(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence to append that names the nearest choice, or nothing if none is near."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[nearest[0]]}?" if nearest else ""
+
+
+def shortened(text: str, length: int = 80) -> str:
+    return text if len(text) <= length else text[:length] + "..."
+
+
+def quoted(text: str) -> str:
+    return f'"{shortened(text)}"'
