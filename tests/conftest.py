@@ -10,3 +10,12 @@ def anvil():
 
     with Anvil() as chain:
         yield chain
+
+
+@pytest.fixture(scope="session")
+def world():
+    """A shared chain with the real protocols. Act through `new_account()`, and leave the clock."""
+    from tests.support.world import World
+
+    with World() as chain:
+        yield chain
