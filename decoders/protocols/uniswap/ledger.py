@@ -118,19 +118,23 @@ class Ledger:
         is_certain = not hops or (hops == (deployed(WETH, self.scope),) and route[0] != route[-1])
         self.swap_v2(route, recipient, wanted if is_certain else 0)
 
-    def expose_to(self, tokens: Iterable[Address]) -> None:
-        """A step runs these tokens' code in a router that anyone can re-enter and sweep.
+    def expose_to(self, contracts: Iterable[Address]) -> None:
+        """A step runs these contracts' code in a router that anyone can re-enter and sweep.
 
-        The wrapped native token, and tokens that the caller is seen to pay with, are trusted.
+        The caller, tokens that it is seen to pay with and the wrapped native token are trusted.
         """
+        trusted = (self.caller, deployed(WETH, self.scope))
         foreign = {
-            token
-            for token in tokens
-            if token != deployed(WETH, self.scope)
-            and not self._flows.get((token, self.caller, self.router), NOTHING).most
+            contract
+            for contract in contracts
+            if contract not in trusted
+            and not self._flows.get((contract, self.caller, self.router), NOTHING).most
         }
+        if not foreign:
+            return
         for token in self._held_tokens():
-            if token != NATIVE and foreign - {token}:
+            # A token's own code can take it away in any case.
+            if token != NATIVE and foreign != {token}:
                 self._hold(token, replace(self.held(token), least=0))
 
     @contextmanager

@@ -185,6 +185,7 @@ _FEE = "uint256 feeBips, address feeRecipient"
 )
 def _unwrap(ledger: Ledger, args: Arguments) -> None:
     _pay_out(ledger, NATIVE, ledger.take_all(ledger.weth, args["amountMinimum"]), args)
+    ledger.expose_to(args[payee] for payee in ("recipient", "feeRecipient") if payee in args)
 
 
 @_in_both(
