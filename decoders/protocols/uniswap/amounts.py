@@ -16,7 +16,7 @@ class Amount:
     least: int
     most: int
     swapped: bool = False
-    """It holds a swap's output, so `least` is all that protects the price."""
+    """It holds a swap's output or had a minimum set, so `least` is what protects the price."""
 
     def __add__(self, other: "Amount") -> "Amount":
         return Amount(
@@ -41,7 +41,7 @@ class Amount:
         """Given that the call reverts on less than `minimum`."""
         # Where the call itself cannot account for the amount, it was there before: any size.
         most = self.most if self.most >= max(minimum, 1) else UNBOUNDED
-        return Amount(max(self.least, minimum), most, self.swapped)
+        return Amount(max(self.least, minimum), most, self.swapped or minimum > 0)
 
     def split(self, portion: int, whole: int) -> tuple["Amount", "Amount"]:
         """A portion, rounded down, and the rest. Raises Malformed."""
@@ -51,8 +51,8 @@ class Amount:
         return part, Amount(self.least - part.least, self.most - part.most, self.swapped)
 
     def after_spending(self, most: int) -> "Amount":
-        """The change from a swap that may use less than it is offered."""
-        return Amount(self.least - most, self.most)
+        """What is left by a swap that may use less than it is offered: perhaps mere change."""
+        return Amount(self.least - most, self.most, self.swapped and self.least > most)
 
     def as_output(self) -> "Amount":
         return replace(self, swapped=True)

@@ -132,10 +132,10 @@ class Ledger:
         }
         if not foreign:
             return
-        for token in self._held_tokens():
+        for token, held in self._holdings():
             # A token's own code can take it away in any case.
-            if token != NATIVE and foreign != {token}:
-                self._hold(token, replace(self.held(token), least=0))
+            if held.least and token != NATIVE and foreign != {token}:
+                self._hold(token, replace(held, least=0))
 
     @contextmanager
     def step(self) -> Iterator[None]:
@@ -145,7 +145,7 @@ class Ledger:
             yield
         except Unaccounted as reason:
             self._unknown = self._unknown or str(reason)
-            for token in self._held_tokens():
+            for token, _ in self._holdings():
                 self._hold(token, ANYTHING)
 
     @contextmanager
@@ -199,14 +199,18 @@ class Ledger:
     def _output(self, token: Token, recipient: Address, amount: Amount) -> Movement:
         size = _ceiling(amount)
         if not 0 < amount.least == amount.most:
-            if amount.swapped or (recipient == self.caller and amount.least):
+            if amount.swapped:
                 size = amount.least, "min"
             elif recipient == self.caller:
                 size = None, "max"
         return transfer(token, self.call.to, recipient, *size, via=self.call.to)
 
-    def _held_tokens(self) -> list[Token]:
-        return [token for token, source, to in self._flows if source == to == self.router]
+    def _holdings(self) -> list[tuple[Token, Amount]]:
+        return [
+            (token, amount)
+            for (token, source, recipient), amount in self._flows.items()
+            if source == recipient == self.router
+        ]
 
     def _hold(self, token: Token, amount: Amount) -> None:
         self._flows[token, self.router, self.router] = amount.floored()

@@ -57,6 +57,12 @@ def test_change_from_an_exact_output_is_no_swap_output(market, buy, bound):
     ]
 
 
+def test_change_that_is_certain_is_still_no_swap_output(market):
+    swap = p.v3_buy(SENDER, 7, ETHER // 2, [market.weth, market.usdc], mine=False)
+    steps = p.wrap(ROUTER, ETHER), swap, p.unwrap(SENDER, 0)
+    assert mine(market, *steps, value=ETHER)[-1] == "ether callee>me max ?"
+
+
 def test_a_v2_exact_output_is_unchecked_so_a_token_on_the_way_could_keep_it(market):
     usdc, dai, weth = market.usdc, market.dai, market.weth
     assert mine(market, p.v2_buy(SENDER, 7, SUM, [usdc, weth, dai]))[1] == "dai callee>me min 7"
