@@ -13,9 +13,7 @@ class Fault:
     message: str
 
     def __str__(self) -> str:
-        text = f"{self.file}:{self.line}:{self.column}: {self.message}"
-        # Messages quote the file, which must not break the line or drive the terminal.
-        return "".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in text)
+        return printable(f"{self.file}:{self.line}:{self.column}: {self.message}")
 
 
 class PackError(Exception):
@@ -34,6 +32,13 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[nearest[0]]}?" if nearest else ""
+
+
+def printable(text: str) -> str:
+    """Text that cannot break its line or drive a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in text)
 
 
 def shortened(text: str, length: int = 80) -> str:

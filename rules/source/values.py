@@ -17,9 +17,10 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 """In the order of `datetime.weekday`."""
 
 MINUTES_A_DAY = 24 * 60
+LAST_SECOND = 253402300799
+"""Of the year 9999."""
 
 _MAX_NUMBER_LENGTH = 200
-_LAST_SECOND = 253402300799
 _DIGITS = r"\d+(?:_\d+)*"
 _DECIMAL = re.compile(rf"[+-]?(?:{_DIGITS}(?:\.{_DIGITS})?|\.\d+)(?:e[+-]?\d{{1,2}})?", re.A | re.I)
 _HEX = re.compile(r"0x[0-9a-f]{1,64}", re.A | re.I)
@@ -50,11 +51,13 @@ def parse_number(text: str) -> Fraction:
         if _DECIMAL.fullmatch(text):
             return Fraction(text.replace("_", ""))
         if _GROUPED.fullmatch(text):
-            raise ValueError(
-                f"is ambiguous as {quoted(text)}: group digits with _ and mark decimals "
-                "with a point, as in 1_000.5"
-            )
+            raise ValueError(ambiguous_number(text))
     raise ValueError(f"must be a number, not {quoted(text)}")
+
+
+def ambiguous_number(text: str) -> str:
+    advice = "group digits with _ and mark decimals with a point, as in 1_000.5"
+    return f"is ambiguous as {quoted(text)}: {advice}"
 
 
 def parse_integer(text: str) -> int:
@@ -197,7 +200,7 @@ def parse_timestamp(text: str) -> int:
 
 def format_timestamp(seconds: int) -> str:
     """ISO 8601 in UTC, or `never` for a time past the year 9999."""
-    if seconds > _LAST_SECOND:
+    if seconds > LAST_SECOND:
         return "never"
     return datetime.fromtimestamp(max(seconds, 0), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 

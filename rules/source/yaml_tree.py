@@ -12,6 +12,7 @@ import yaml
 
 from rules.source.faults import Fault, PackError, quoted
 from rules.source.text import fault_after
+from rules.source.values import ambiguous_number
 
 MAX_DEPTH = 64
 MAX_ALIASED = 1_000_000
@@ -25,6 +26,8 @@ _UNREADABLE = re.compile(
     "[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]"
 )
 _BAD_INDENT = re.compile("^ *[\t\xa0]")
+_KEY_AFTER_COMMA = re.compile(r"(?!0[xX])[\d.]+ ?[A-Za-z]*")
+_ITEM_AFTER_COMMA = re.compile(r"0\d\d[\d.]*|(?!0[xX])[\d.]+ ?[A-Za-z]+")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -41,7 +44,11 @@ class Node:
 @dataclass(slots=True, eq=False)
 class Scalar(Node):
     text: str
-    is_null: bool = False
+    is_quoted: bool = False
+
+    @property
+    def is_null(self) -> bool:
+        return not self.is_quoted and self.text in _NULLS
 
 
 @dataclass(slots=True, eq=False)
@@ -68,6 +75,10 @@ def parse_yaml(text: str, name: str) -> Node:
     if builder.faults:
         raise PackError(builder.faults)
     return builder.root
+
+
+def is_null(node: Node) -> bool:
+    return isinstance(node, Scalar) and node.is_null
 
 
 def plain(node: Node) -> Any:
@@ -121,7 +132,7 @@ class _Open:
 
 class _Builder:
     def __init__(self, name: str) -> None:
-        self.root: Node = Scalar(name, 1, 1, "", is_null=True)
+        self.root: Node = Scalar(name, 1, 1, "")
         self.faults: list[Fault] = []
         self._name = name
         self._open: list[_Open] = []
@@ -129,6 +140,7 @@ class _Builder:
         self._weight = 0
         self._aliased = 0
         self._has_root = False
+        self._previous: Scalar | None = None
 
     def feed(self, events: Iterable[Any]) -> None:
         for event in events:
@@ -145,7 +157,8 @@ class _Builder:
         if event.tag:
             self._stop(Node(*at), f"YAML tags are not allowed: remove {quoted(event.tag)}")
         if isinstance(event, yaml.ScalarEvent):
-            scalar = Scalar(*at, event.value, not event.style and event.value in _NULLS)
+            scalar = Scalar(*at, event.value, bool(event.style))
+            self._check_comma(scalar)
             weight = _NODE_WEIGHT + len(scalar.text)
             self._weight += weight
             if event.anchor:
@@ -186,7 +199,7 @@ class _Builder:
 
     def _attach(self, node: Node, height: int) -> None:
         if not self._open:
-            if not (isinstance(node, Scalar) and node.is_null):
+            if not is_null(node):
                 if self._has_root:
                     self._stop(node, "a second YAML document starts here: use one per file")
                 self.root, self._has_root = node, True
@@ -206,6 +219,16 @@ class _Builder:
                 self.faults.append(key.fault(message))
             else:
                 parent.node.entries[key.text] = (key, node)
+
+    def _check_comma(self, scalar: Scalar) -> None:
+        """Inside brackets YAML reads `1,000 USDC` as two values, and would hide the ambiguity."""
+        before, self._previous = self._previous, scalar
+        if before is None or before.line != scalar.line or not before.text.isdecimal():
+            return
+        if before.column + len(before.text) + 1 == scalar.column and not scalar.is_quoted:
+            is_key = isinstance(self._open[-1].node, Entries)
+            if (_KEY_AFTER_COMMA if is_key else _ITEM_AFTER_COMMA).fullmatch(scalar.text):
+                self._stop(before, f"this {ambiguous_number(f'{before.text},{scalar.text}')}")
 
     def _check_depth(self, place: Node, height: int) -> None:
         if len(self._open) + height > MAX_DEPTH:

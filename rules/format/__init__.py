@@ -1,0 +1,1 @@
+"""The sections of a pack file, and how several packs come together."""

@@ -1,0 +1,40 @@
+"""Which of many rules are worth testing on a subject.
+
+Most rules need a field to have one of a few values: an agent, a token, a function. One look-up a
+field then rules out most of them at once. A set of rules is an integer with a bit for each.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+
+from rules.language.view import Field, Undetermined, View
+from rules.rule import Rule
+
+
+class RuleIndex:
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self._rules = rules
+        self._all = (1 << len(rules)) - 1
+        self._indifferent: dict[Field, int] = defaultdict(lambda: self._all)
+        self._wanting: dict[Field, dict[Hashable, int]] = defaultdict(dict)
+        for position, rule in enumerate(rules):
+            for field, values in rule.condition.guards().items():
+                self._indifferent[field] &= ~(1 << position)
+                wanting = self._wanting[field]
+                for value in values:
+                    wanting[value] = wanting.get(value, 0) | 1 << position
+
+    def candidates(self, view: View) -> Iterator[Rule]:
+        """In order, every rule that could fire, and some that will not."""
+        left = self._all
+        for field, indifferent in self._indifferent.items():
+            value = view[field]
+            if not isinstance(value, Undetermined):
+                passing = indifferent
+                for each in value if isinstance(value, tuple) else (value,):
+                    passing |= self._wanting[field].get(each, 0)
+                left &= passing
+        while left:
+            lowest = left & -left
+            yield self._rules[lowest.bit_length() - 1]
+            left ^= lowest
