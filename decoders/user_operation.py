@@ -208,7 +208,7 @@ def entry_point_version(address: Address, deployments: _Deployments) -> Version 
 
 
 def parse_user_operation(obj: object, version: Version) -> UserOperation:
-    """Reads the JSON-RPC form. Null counts as absent; the signature is optional. Raises Malformed."""
+    """Reads the JSON-RPC form, signed or not. Null counts as absent. Raises Malformed."""
     given = _object(obj, _JSON_KEYS[version], f"a user operation for EntryPoint {version}")
     if version == "0.6":
         init_code, sponsor = _bytes(given, "initCode"), _bytes(given, "paymasterAndData")
