@@ -1,8 +1,8 @@
 """Solidity's ABI, read strictly.
 
 Only the canonical encoding is accepted: each offset points just past what came before, and all
-padding is zero. So what decodes here encodes back to the same bytes, no byte is read twice, and
-the work is bounded by the size of the input.
+padding is zero. So the bytes have one reading, none is read twice, and the work is bounded by the
+size of the input.
 """
 
 import re
@@ -16,9 +16,10 @@ from decoders.primitives import Address, keccak
 
 WORD = 32
 
-_TOKEN = re.compile(r"\s*([A-Za-z_$][\w$]*|\[\d{0,4}\]|[(),])", re.ASCII)
+_TOKEN = re.compile(r"\s*([A-Za-z_$][\w$]*|\[(?:[1-9]\d{0,3})?\]|[(),])", re.ASCII)
 _SIZED = re.compile(r"(uint|int|bytes)([1-9]\d{0,2})")
 _MAX_TYPE_DEPTH = 16
+_SOLIDITY_MODIFIERS = ("calldata", "memory", "payable")
 
 Arguments = dict[str, Any]
 
@@ -112,6 +113,8 @@ def _parse_tuple(tokens: list[str], depth: int) -> AbiType:
         if members and (not tokens or tokens.pop() != ","):
             raise ValueError("a comma or a closing bracket is missing")
         member = _parse(tokens, depth + 1)
+        if tokens and tokens[-1] in _SOLIDITY_MODIFIERS:
+            tokens.pop()
         name = tokens.pop() if tokens and tokens[-1] not in ",()" else str(len(members))
         if name in members:
             raise ValueError(f"two arguments are named {name}")
@@ -128,8 +131,8 @@ def _parse_tuple(tokens: list[str], depth: int) -> AbiType:
 
 def _array(item: AbiType, brackets: str) -> AbiType:
     length = int(brackets[1:-1]) if brackets != "[]" else None
-    if length == 0 or not item.head_size:
-        raise ValueError("an array's items and fixed length cannot be empty")
+    if not item.head_size:
+        raise ValueError("an array's items cannot be empty")
     dynamic = length is None or item.dynamic
     head_size = WORD if length is None or dynamic else length * item.head_size
     return AbiType("array", item.canonical + brackets, dynamic, head_size, length, (("", item),))

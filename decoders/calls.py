@@ -15,7 +15,7 @@ from decoders.model import (
 from decoders.primitives import ZERO_ADDRESS, Address, to_hex
 from decoders.registry import Match, Registry
 
-MAX_SUFFIX = 256
+MAX_SUFFIX = 512
 """Bytes that may follow the arguments. More could be a second payload rather than a tag."""
 
 
@@ -75,11 +75,13 @@ class Decoding:
 
     def _decode_function(self, call: Call, to: Address, match: Match) -> DecodedCall:
         contract, function, handler = match
+        # Called rather than delegated to, a library acts as itself.
+        sender = to if contract.library and call.operation == "call" else call.sender
         try:
             arguments, suffix = function.decode(call.data)
             if len(suffix) > MAX_SUFFIX:
                 raise Malformed(f"{len(suffix)} bytes follow the arguments")
-            effects = handler(Invocation(call.sender, to, call.value, arguments), self)
+            effects = handler(Invocation(sender, to, call.value, arguments), self)
         except Malformed as fault:
             return DecodedCall(
                 call,

@@ -146,7 +146,7 @@ def test_reused_pointers_cannot_multiply_the_work():
     [
         *("f", "(bool)", "1f(bool)", "\u0444(bool)", "f(bool", "f(bool))", "f(bool)[]", "f(bool,)"),
         *("f(uint7)", "f(uint264)", "f(bytes33)", "f(Thing)", "f(bool[0])", "f(())", "f(bool;)"),
-        *("f(bool a, bool a)", "f(bool a b)", "f(bytes calldata data)"),
+        *("f(bool a, bool a)", "f(bool a b)", "f(bool[01])"),
         pytest.param("f" + "(" * 5000 + "bool" + ")" * 5000, id="deep tuple"),
         pytest.param("f(bool" + "[]" * 5000 + ")", id="deep array"),
     ],

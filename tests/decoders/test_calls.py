@@ -74,7 +74,7 @@ def test_value_sent_with_a_token_call_is_a_movement_too():
         (TRANSFER[:4] + b"\xff" + TRANSFER[5:], "to has bits set outside its address"),
         (TRANSFER[:-1], "the data ends before amount"),
         (TRANSFER[:4], "the data ends before to"),
-        (TRANSFER + bytes(MAX_SUFFIX + 1), "257 bytes follow the arguments"),
+        (TRANSFER + bytes(MAX_SUFFIX + 1), "513 bytes follow the arguments"),
     ],
     ids=["junk above the address", "cut short", "selector alone", "long suffix"],
 )

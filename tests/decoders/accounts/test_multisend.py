@@ -47,7 +47,6 @@ def test_a_batch_within_a_batch(world):
     assert len(list(run_exactly(world, owner, at(world.new_safe(owner)), data).walk())) == 6
 
 
-@pytest.mark.xfail(strict=True, reason="a library's handler is not told of a plain call")
 def test_in_a_plain_call_the_library_is_the_sender(world):
     data = multi_send(packed(PAYEE, 7, b""))
     decoded = run_exactly(world, world.new_account(), CALL_ONLY, data, 7)
