@@ -27,6 +27,8 @@ class TokenInfo:
     decimals: int | None = None
     supply: int | None = None
     is_nft: bool = False
+    is_debt: bool = False
+    """It counts what its holder owes, so burning it takes nothing away."""
 
 
 @dataclass(frozen=True, slots=True)

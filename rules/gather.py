@@ -1,0 +1,327 @@
+"""Decoded calls and a simulation, merged into what rules see."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from decoders.model import (
+    NATIVE,
+    Call,
+    DecodedCall,
+    DecodedSignature,
+    Movement,
+    Token,
+    overall_status,
+)
+from decoders.primitives import UINT256_MAX, Address
+from rules.claims import Actual, Claims, Expectation, beyond_calldata, compare, holding, received
+from rules.facts import CallFact, Direction, Evidence, Mismatch, MovementFact, TokenInfo
+from rules.source.values import format_units
+
+_PLAIN_PROTOCOLS = (None, "erc20", "erc721", "erc1155")
+_NATIVE_INFO = TokenInfo("ETH", 18)
+
+Tokens = Mapping[Address, TokenInfo]
+
+
+@dataclass(frozen=True, slots=True)
+class Simulation:
+    """What the node says the calls would do."""
+
+    method: str
+    error: str | None = None
+    movements: tuple[Movement, ...] = ()
+    delegatecalls: tuple[Call, ...] = ()
+    takeovers: tuple[tuple[Address, str], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Decoded:
+    """A request's calls or signature, as the decoders read them."""
+
+    accounts: frozenset[Address]
+    calls: tuple[DecodedCall, ...]
+    nodes: tuple[CallFact, ...]
+    movements: tuple[tuple[Movement, Direction], ...]
+    signature: DecodedSignature | None
+
+    @classmethod
+    def of(
+        cls, signer: Address, calls: Sequence[DecodedCall], signature: DecodedSignature | None
+    ) -> "Decoded":
+        roots = (*calls, *(signature.calls if signature else ()))
+        accounts = frozenset(
+            (
+                signer,
+                *(root.call.sender for root in calls),
+                *(driven for root in roots for node in root.walk() for driven in node.drives),
+                *(signature.drives if signature else ()),
+            )
+        )
+        nodes: list[CallFact] = []
+        movements = [
+            (m, _direction(m, signer, accounts)) for m in (signature.movements if signature else ())
+        ]
+        for index, root in enumerate(roots):
+            for node, principal in _walk(root, (index,), signer, accounts):
+                nodes.append(node)
+                movements += (
+                    (m, _direction(m, principal, accounts)) for m in node.decoded.movements
+                )
+        return cls(accounts, roots, tuple(nodes), tuple(movements), signature)
+
+    @property
+    def deadline(self) -> int | None:
+        deadlines = [node.decoded.deadline for node in self.nodes]
+        deadlines.append(self.signature.deadline if self.signature else None)
+        return min((deadline for deadline in deadlines if deadline is not None), default=None)
+
+    @property
+    def gap(self) -> str | None:
+        """The first thing that no decoder understands."""
+        if self.signature and self.signature.status == "unknown":
+            return self.signature.error or "no decoder knows this message"
+        for node in self.nodes:
+            if node.decoded.status == "unknown":
+                target = node.decoded.call.to or "a new contract"
+                return f"the call to {target}: {node.decoded.error}"
+        return None
+
+
+@dataclass(frozen=True, slots=True)
+class Gathered:
+    effects: Literal["understood", "simulated", "unknown"]
+    gap: str | None
+    calls: tuple[CallFact, ...]
+    movements: tuple[MovementFact, ...]
+    mismatches: tuple[Mismatch, ...]
+    expected: Expectation | None
+    """None when there is nothing to hold a receipt to."""
+
+
+def gather(
+    decoded: Decoded,
+    simulation: Simulation | None,
+    claims: Claims | None,
+    tokens: Tokens,
+    slippage_bps: int,
+) -> Gathered:
+    """`claims` is None for a request that has no envelope."""
+    simulated = simulation.movements if simulation and simulation.error is None else None
+    placed = [(_resolve_nft(m, tokens), direction) for m, direction in decoded.movements]
+    actual = Actual(
+        decoded.accounts,
+        tuple(_as_claimed(m, claims, tokens) for m, way in placed if way == "out"),
+        tuple(_as_claimed(m, claims, tokens) for m, way in placed if way == "in"),
+        is_complete=decoded.gap is None and overall_status(decoded.calls) == "understood",
+        venues=frozenset(_venues(decoded)),
+        simulated=simulated,
+        debts=frozenset(token for token, info in tokens.items() if info.is_debt),
+    )
+    extra = beyond_calldata(actual)
+    gap = decoded.gap or _unsized(actual, tokens)
+    if claims is None:
+        mismatches = list(_unstated(extra, actual, tokens))
+    else:
+        comparison = compare(claims, actual, slippage_bps, lambda m: describe(m, tokens))
+        mismatches = [Mismatch("movement", detail) for detail in comparison.mismatches]
+        gap = gap or next(iter(comparison.unverified), None)
+    calls = (*decoded.nodes, *_simulated_calls(decoded, simulation))
+    expected = None
+    # A mismatch that a pack lets through is no surprise later, and nor is a blind approval.
+    if not any(m.kind == "movement" for m in mismatches) and (claims or not gap or simulated):
+        expected = Expectation(
+            claims or _implied_claims(actual, extra, slippage_bps),
+            replace(actual, simulated=None),
+            slippage_bps,
+            changes_control=any(call.decoded.takeover for call in calls),
+        )
+    return Gathered(
+        "understood" if gap is None else "unknown" if simulated is None else "simulated",
+        gap,
+        calls,
+        tuple(_movement_facts(placed, extra, actual, claims, tokens)),
+        tuple(mismatches),
+        expected,
+    )
+
+
+def token_info(token: Token | None, tokens: Tokens) -> TokenInfo:
+    if isinstance(token, Address):
+        return tokens.get(token, TokenInfo())
+    return _NATIVE_INFO if token == NATIVE else TokenInfo()
+
+
+def describe_amount(movement: Movement, info: TokenInfo) -> str:
+    """Such as `at most 5 USDC`."""
+    name = info.symbol or str(movement.token or "an unnamed token")
+    if movement.token_id is not None:
+        count = f"{movement.amount} of " if movement.standard == "erc1155" else ""
+        return f"{count}{name} #{movement.token_id}"
+    if movement.amount is None or movement.amount >= 2**128:
+        is_unlimited = movement.is_grant and (movement.unlimited or movement.amount is not None)
+        if is_unlimited or movement.amount is None:
+            return f"unlimited {name}" if is_unlimited else f"an unstated amount of {name}"
+    bound = {"exact": "", "max": "at most ", "min": "at least "}[movement.bound]
+    if info.decimals is None:
+        return f"{bound}{movement.amount} base units of {name}"
+    return f"{bound}{format_units(movement.amount, info.decimals)} {name}"
+
+
+def describe(movement: Movement, tokens: Tokens) -> str:
+    info = token_info(movement.token, tokens)
+    # Anyone can name a token USDC.
+    address = f" ({movement.token})" if info.symbol and movement.token != NATIVE else ""
+    amount = describe_amount(movement, info) + address
+    return f"{movement.kind} {amount} from {movement.source} to {movement.recipient}"
+
+
+def _walk(
+    node: DecodedCall, path: tuple[int, ...], principal: Address, accounts: frozenset[Address]
+) -> Iterator[tuple[CallFact, Address]]:
+    """Each call, with the account whose funds it spends."""
+    if node.call.sender in accounts:
+        principal = node.call.sender
+    yield CallFact(node, path), principal
+    for index, child in enumerate(node.children):
+        yield from _walk(child, (*path, index), principal, accounts)
+
+
+def _direction(movement: Movement, principal: Address, accounts: frozenset[Address]) -> Direction:
+    if movement.source == movement.recipient == principal:
+        return "self"
+    # Any contract can pose as a smart account, so a move between accounts is still an outflow.
+    return "in" if movement.recipient == principal and movement.source not in accounts else "out"
+
+
+def _resolve_nft(movement: Movement, tokens: Tokens) -> Movement:
+    is_nft = movement.may_be_nft and token_info(movement.token, tokens).is_nft
+    return movement.as_nft() if is_nft else movement
+
+
+def _as_claimed(movement: Movement, claims: Claims | None, tokens: Tokens) -> Movement:
+    """For the comparison only, take the envelope's word on an NFT if the chain is silent."""
+    if claims and movement.may_be_nft and token_info(movement.token, tokens).decimals is None:
+        named = (movement.token, "erc721", movement.amount)
+        if any((c.token, c.standard, c.token_id) == named for c in claims.movements):
+            return movement.as_nft()
+    return movement
+
+
+def _venues(decoded: Decoded) -> Iterator[Address]:
+    for node in (fact.decoded for fact in decoded.nodes):
+        is_plain = node.status == "understood" and node.protocol in _PLAIN_PROTOCOLS
+        if node.call.to and not is_plain and node.call.to not in decoded.accounts:
+            yield node.call.to
+
+
+def _is_unsized(movement: Movement) -> bool:
+    return movement.moves_value and (movement.token is None or movement.amount is None)
+
+
+def _unsized(actual: Actual, tokens: Tokens) -> str | None:
+    for movement in actual.outflows:
+        if _is_unsized(movement) and movement.source in actual.accounts:
+            return f"the calldata does not fix this outflow: {describe(movement, tokens)}"
+    return None
+
+
+def _unstated(extra: Sequence[Movement], actual: Actual, tokens: Tokens) -> Iterator[Mismatch]:
+    """With no envelope, the calldata is all that has been declared."""
+    unsized = [m for m in actual.outflows if _is_unsized(m)]
+    for movement in extra:
+        if not any(_stands_for(decoded, movement) for decoded in unsized):
+            detail = f"simulation shows what the calldata does not: {describe(movement, tokens)}"
+            yield Mismatch("movement" if actual.is_complete else "unstated", detail)
+
+
+def _implied_claims(actual: Actual, extra: Sequence[Movement], slippage_bps: int) -> Claims:
+    """For a bare transaction: its calldata, and what simulation added, with room for drift."""
+    stated = (
+        replace(m, amount=UINT256_MAX if m.amount is None else m.amount)
+        for m in actual.outflows
+        if m.token is not None
+    )
+    seen = (replace(m, amount=(m.amount or 0) * (10_000 + slippage_bps) // 10_000) for m in extra)
+    return Claims((*stated, *seen))
+
+
+def _stands_for(unsized: Movement, simulated: Movement) -> bool:
+    if not simulated.moves_value or simulated.source != unsized.source:
+        return False
+    if unsized.token is None:
+        within = unsized.amount is None or (simulated.amount or 0) <= unsized.amount
+        return within and simulated.standard == "erc20"
+    return unsized.token == simulated.token
+
+
+def _simulated_calls(decoded: Decoded, simulation: Simulation | None) -> Iterator[CallFact]:
+    """What only the simulation saw an account do to itself."""
+    if simulation is None:
+        return
+    nodes = [fact.decoded for fact in decoded.nodes]
+    delegated = {(n.call.sender, n.call.to) for n in nodes if n.call.operation == "delegatecall"}
+    taken_over = {node.call.to for node in nodes if node.takeover}
+    found = [
+        DecodedCall(call, "unknown", error="only simulation shows this delegatecall")
+        for call in simulation.delegatecalls
+        if call.sender in decoded.accounts and (call.sender, call.to) not in delegated
+    ] + [
+        DecodedCall(Call(account, account), "unknown", takeover=change)
+        for account, change in simulation.takeovers
+        if account in decoded.accounts and account not in taken_over
+    ]
+    for index, node in enumerate(found, len(decoded.calls)):
+        yield CallFact(node, (index,), "simulated")
+
+
+def _movement_facts(
+    placed: Sequence[tuple[Movement, Direction]],
+    extra: Sequence[Movement],
+    actual: Actual,
+    claims: Claims | None,
+    tokens: Tokens,
+) -> Iterator[MovementFact]:
+    declared = claims.movements if claims else ()
+    unlimited = {(c.token, c.recipient) for c in declared if c.unlimited}
+    expected = received(declared) | received(actual.simulated or ())
+    guaranteed = received(actual.inflows)
+
+    def fact(movement: Movement, direction: Direction, evidence: Evidence) -> MovementFact:
+        key, shortfall = holding(movement), None
+        if movement.bound == "min" and direction == "in" and expected[key]:
+            shortfall = max(0, (expected[key] - guaranteed[key]) * 100 // expected[key])
+        return MovementFact(
+            movement,
+            direction,
+            evidence,
+            token_info(movement.token, tokens),
+            movement.is_grant and (movement.token, movement.recipient) in unlimited,
+            shortfall,
+        )
+
+    for movement, direction in placed:
+        if not _is_unsized(movement) or actual.simulated is None:
+            yield fact(movement, direction, "decoded")
+        elif direction == "out" and movement.source in actual.accounts:
+            if not any(_stands_for(movement, simulated) for simulated in extra):
+                yield fact(movement, direction, "decoded")
+        elif direction == "out":
+            sized = _routed_in_simulation(movement, actual.simulated)
+            yield fact(sized or movement, direction, "simulated" if sized else "decoded")
+    for movement in extra:
+        yield fact(movement, "out", "simulated")
+    sized_receipts = {holding(m) for m in actual.inflows if not _is_unsized(m)}
+    for movement in actual.simulated or ():
+        comes_in = movement.recipient in actual.accounts and movement.source not in actual.accounts
+        if comes_in and movement.moves_value and holding(movement) not in sized_receipts:
+            yield fact(movement, "in", "simulated")
+
+
+def _routed_in_simulation(routed: Movement, simulated: Sequence[Movement]) -> Movement | None:
+    """Output that goes to someone else, with the token and amount that the simulation shows."""
+    totals = received(m for m in simulated if m.recipient == routed.recipient)
+    found = [(key[1], total) for key, total in totals.items() if routed.token in (None, key[1])]
+    if len(found) != 1:
+        return None
+    return replace(routed, token=found[0][0], amount=found[0][1], bound="exact")
