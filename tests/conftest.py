@@ -19,3 +19,38 @@ def world():
 
     with World() as chain:
         yield chain
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts daemons: `serve(node, **config)`. None of them may log a traceback."""
+    from tests.support.daemon import Firewall
+
+    started = []
+
+    def start(node, flags=(), **config):
+        folder = tmp_path / f"daemon-{len(started)}"
+        started.append(Firewall(folder, getattr(node, "url", node), flags, **config))
+        return started[-1]
+
+    yield start
+    for daemon in started:
+        daemon.kill()
+    for daemon in started:
+        assert "Traceback" not in daemon.log, daemon.log
+
+
+@pytest.fixture
+def relay_to():
+    """Makes relays: `relay_to(node)`."""
+    from tests.support.relay import Relay
+
+    made = []
+
+    def make(node):
+        made.append(Relay(node.url))
+        return made[-1]
+
+    yield make
+    for relay in made:
+        relay.close()

@@ -1,0 +1,1 @@
+"""Keeping the audit trail bounded, signed and checkable."""

@@ -1,0 +1,1 @@
+"""The one decision path, which every entrance takes."""

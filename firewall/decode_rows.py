@@ -1,0 +1,103 @@
+"""One row of `decode`'s input to its result."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from decoders.calls import Decoding
+from decoders.model import Call, LimitExceeded, Malformed, overall_status
+from decoders.primitives import ZERO_ADDRESS, parse_address, parse_bytes, to_hex
+from decoders.raw_transaction import decode_signed
+from decoders.signatures import decode_typed_data
+from firewall.decoded_json import call_tree_json, movement_json, signature_json
+from firewall.refusal import Refusal
+from firewall.settings import Settings
+from firewall.strict_json import Json
+from rules.gather import Decoded, describe_amount, token_info
+from rules.source.values import parse_integer
+
+T = TypeVar("T")
+
+_NO_CHAIN = 0
+
+
+def decode_row(row: Any, line: int, settings: Settings) -> Json:
+    """Never raises: a row that cannot be read is `malformed`, with the reason."""
+    result: Json = {"id": row.get("id", line) if isinstance(row, dict) else line}
+    try:
+        if not isinstance(row, dict):
+            raise Malformed(row.cause if isinstance(row, Refusal) else "a row must be an object")
+        decoded = _decode(row, settings, result)
+    except (Malformed, LimitExceeded) as fault:
+        return result | {"status": "malformed", "error": str(fault), "calls": [], "movements": []}
+    signature = decoded.signature
+    status = overall_status(decoded.calls)
+    if signature:
+        status = signature.status if status == "understood" else status
+        result |= {"digest": to_hex(signature.digest), "signature": signature_json(signature)}
+    errors = (n.decoded.error for n in decoded.nodes if n.decoded.status == "malformed")
+    error = next(errors, None) or decoded.gap
+    movements = [
+        movement_json(m)
+        | {"direction": way, "display": describe_amount(m, token_info(m.token, {}))}
+        for m, way in decoded.movements
+    ]
+    return (
+        result
+        | {"status": status}
+        | ({"error": error} if error else {})
+        | {"calls": list(map(call_tree_json, decoded.calls)), "movements": movements}
+    )
+
+
+def _decode(row: Json, settings: Settings, result: Json) -> Decoded:
+    """Adds `transaction` to `result` as soon as the bytes prove to be one."""
+
+    def decoding(chain_id: int) -> Decoding:
+        registry = settings.policy_of(None).registry(chain_id, settings.config.chain(chain_id))
+        return Decoding(registry, settings.config.limits.decoding)
+
+    if "raw" in row:
+        signed = decode_signed(_field(row, "raw", parse_bytes))
+        transaction = signed.transaction
+        head = {
+            "hash": to_hex(signed.hash),
+            "from": str(signed.sender),
+            "type": hex(transaction.type),
+        }
+        result["transaction"] = head | transaction.to_json()
+        call = Call(signed.sender, transaction.to, transaction.value, transaction.data)
+        return Decoded.of(
+            call.sender, [decoding(transaction.chain_id or _NO_CHAIN).decode(call)], None
+        )
+    sender = _field(row, "from", parse_address) if row.get("from") else ZERO_ADDRESS
+    if "typedData" in row:
+        typed = row["typedData"]
+        if not isinstance(typed, dict):
+            raise Malformed("typedData must be an object")
+        domain = typed.get("domain")
+        source = domain if isinstance(domain, dict) and domain.get("chainId") else row
+        chain_id = _field(source, "chainId", _number) if source.get("chainId") else _NO_CHAIN
+        return Decoded.of(sender, [], decode_typed_data(typed, sender, decoding(chain_id)))
+    if "chainId" not in row:
+        raise Malformed("a row needs raw, or typedData, or chainId with from, to, value and data")
+    call = Call(
+        sender,
+        _field(row, "to", parse_address) if row.get("to") else None,
+        _field(row, "value", _number) if row.get("value") else 0,
+        _field(row, "data", parse_bytes) if row.get("data") else b"",
+    )
+    return Decoded.of(sender, [decoding(_field(row, "chainId", _number)).decode(call)], None)
+
+
+def _field(row: Json, key: str, parse: Callable[[Any], T]) -> T:
+    try:
+        return parse(row[key])
+    except ValueError as error:
+        raise Malformed(f"{key} {error}") from None
+
+
+def _number(value: Any) -> int:
+    number = parse_integer(str(value)) if type(value) in (int, str) else -1
+    if not 0 <= number < 2**256:
+        raise ValueError("must be a whole number that fits 256 bits")
+    return number

@@ -1,0 +1,1 @@
+"""ERC-8265 envelopes: their schema, and their producers' signatures."""

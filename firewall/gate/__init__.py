@@ -1,0 +1,1 @@
+"""The one way out. Nothing is forwarded or signed unless it passes here."""

@@ -1,0 +1,107 @@
+"""Signed transactions and user operations, through the gate to the node."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+from decoders.model import Malformed
+from decoders.primitives import to_hex
+from decoders.raw_transaction import decode_signed
+from firewall.chain import Chain
+from firewall.decision.decoding import bind_operation
+from firewall.decision.request import Request
+from firewall.gate.gate import Gate, note_failed_send
+from firewall.gate.matching import Match, Presented
+from firewall.node.client import Node, RpcCall
+from firewall.node.errors import NodeError, NodeUnavailable
+from firewall.refusal import Refusal
+from firewall.runtime import Runtime
+
+_SECONDS_FOR_A_RECEIPT = 60
+
+
+class Forwarder:
+    def __init__(self, runtime: Runtime, gate: Gate) -> None:
+        self._runtime = runtime
+        self._gate = gate
+
+    async def send_transaction(
+        self,
+        agent: str,
+        chain: Chain,
+        raw: bytes,
+        method: str = "eth_sendRawTransaction",
+        more_params: Sequence[int] = (),
+    ) -> Any:
+        """The node's answer. Raises Refusal, Denied or the node's own NodeError."""
+        try:
+            signed = decode_signed(raw)
+        except Malformed as fault:
+            raise Refusal("malformed-transaction", str(fault)) from None
+        transaction, chain_id = signed.transaction, await chain.node.chain_id()
+        if transaction.chain_id != chain_id:
+            named = "any chain" if transaction.chain_id is None else f"chain {transaction.chain_id}"
+            raise Refusal(
+                "chain-mismatch", f"it is signed for {named}, and this is chain {chain_id}"
+            )
+        bare = None
+        if self._judges_bare(agent):
+            bare = Request.of_transaction(agent, chain_id, signed.sender, transaction.to_json())
+        presented = Presented(
+            agent, chain_id, signed.sender, transaction.signing_hash(), transaction
+        )
+        found = await self._gate.find(presented, chain, bare)
+        await self._gate.release(found, chain, signed.hash)
+        call = (method, (to_hex(raw), *more_params))
+        return await self._forward(chain.node, call, found, signed.hash)
+
+    async def send_operation(self, agent: str, chain: Chain, given: Any, entry_point: Any) -> Any:
+        if chain.bundler is None:
+            raise Refusal("method-not-allowed", "this chain has no bundler in the configuration")
+        chain_id = await chain.node.chain_id()
+        registry = self._runtime.settings.policy_of(agent).registry(chain_id, chain.config)
+        bound = bind_operation(given, entry_point, registry)
+        signable = bound.signable
+        bare = None
+        if self._judges_bare(agent):
+            options = {key: signable.body[key] for key in ("userOperation", "entryPoint")}
+            options["from"] = str(bound.operation.sender)
+            bare = Request.build(agent, chain_id, "bare-transaction", None, options)
+        presented = Presented(agent, chain_id, bound.operation.sender, signable.digest)
+        found = await self._gate.find(presented, chain, bare)
+        # In version 0.8, a factory and an EIP-7702 delegate at the same address hash alike.
+        if found.binding.signable != signable:
+            cause = f"the user operation differs from that of intent {found.intent.id}"
+            raise Refusal("intent-hash-mismatch", cause, intentId=found.intent.id)
+        await self._gate.release(found, chain, signable.digest)
+        call = ("eth_sendUserOperation", (bound.operation.to_json(), str(bound.entry_point)))
+        return await self._forward(chain.bundler, call, found, signable.digest)
+
+    def _judges_bare(self, agent: str) -> bool:
+        config = self._runtime.settings.config.agents.get(agent)
+        return config is not None and config.bare_transactions == "judge"
+
+    async def _forward(self, node: Node, call: RpcCall, found: Match, sent_hash: bytes) -> Any:
+        method, params = call
+        seconds = node.timeout + (_SECONDS_FOR_A_RECEIPT if method.endswith("Sync") else 0)
+        try:
+            result = await node.call(method, *params, seconds=seconds)
+        except NodeError as error:
+            if not error.is_already_known:
+                await self._note_failure(found, sent_hash, str(error))
+            raise
+        except NodeUnavailable as failure:
+            await self._note_failure(found, sent_hash, failure.cause)
+            cause = f"{failure.cause}; it may have been accepted, and sending it again is safe"
+            details = {"intentId": found.intent.id, "txHash": to_hex(sent_hash)}
+            raise Refusal("node-unavailable", cause, **details) from None
+        if found.binding.nonces:
+            self._gate.ordering.note_accepted(found.binding)
+        return result
+
+    async def _note_failure(self, found: Match, sent_hash: bytes, cause: str) -> None:
+        # The caller needs the node's error more than ours, and the release is on disk already.
+        with contextlib.suppress(Refusal):
+            await self._runtime.store.write(
+                lambda db: note_failed_send(db, found.intent.agent, found.binding, sent_hash, cause)
+            )

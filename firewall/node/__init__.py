@@ -1,0 +1,1 @@
+"""Talking to the upstream node. It gets only requests that are built here."""

@@ -1,0 +1,153 @@
+"""One chain's node, with its fallbacks."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, TypeVar
+
+from firewall.node.errors import NodeError, NodeUnavailable, quantity
+from firewall.node.upstream import Reply, Upstream
+from firewall.strict_json import dumps
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+RpcCall = tuple[str, Sequence[Any]]
+
+_BATCH_SIZE = 50
+_SECONDS_BEFORE_RETRY = 15
+
+
+class Node:
+    def __init__(self, urls: Sequence[str], timeout: float, chain_id: int | None = None) -> None:
+        self.timeout = timeout
+        self.known_chain_id = chain_id
+        """Pinned, or else learnt from the first answer. It never changes."""
+        self.failure: str | None = None
+        """Why the last request found no upstream, if it did not."""
+        self.errors = 0
+        self._upstreams = [Upstream(url) for url in urls]
+        self._verified: set[Upstream] = set()
+        self._failed_at: dict[Upstream, float] = {}
+        self._no_batches: set[Upstream] = set()
+
+    @property
+    def names(self) -> list[str]:
+        return [upstream.name for upstream in self._upstreams]
+
+    async def chain_id(self) -> int:
+        if self.known_chain_id is None:
+            await self.call("eth_chainId")
+        assert self.known_chain_id is not None
+        return self.known_chain_id
+
+    async def call(self, method: str, *params: Any, seconds: float | None = None) -> Any:
+        """Raises NodeError or NodeUnavailable."""
+        reply = await self._on_first_working(lambda up: self._single(up, (method, params), seconds))
+        if isinstance(reply, NodeError):
+            raise reply
+        return reply
+
+    async def batch(self, calls: Sequence[RpcCall]) -> list[Any]:
+        """Each call's result, or its NodeError, all from one upstream. Raises NodeUnavailable."""
+
+        async def ask(upstream: Upstream) -> list[Any]:
+            replies = []
+            for start in range(0, len(calls), _BATCH_SIZE):
+                replies += await self._several(upstream, calls[start : start + _BATCH_SIZE])
+            return replies
+
+        return await self._on_first_working(ask) if calls else []
+
+    async def relay(self, request_id: Any, method: str, params: Any) -> Reply:
+        """A read. The node's reply is passed on as it is, and a long one is never parsed."""
+        body = _request(request_id, (method, params)).encode()
+
+        async def ask(upstream: Upstream) -> Reply:
+            reply = await upstream.post(body, self.timeout)
+            if reply.rest is None:
+                self._outcome(upstream, reply, await upstream.parse(reply))
+            elif reply.status != 200 or not reply.start.lstrip().startswith(b"{"):
+                await reply.rest.aclose()
+                raise upstream.not_json_rpc(reply)
+            return reply
+
+        return await self._on_first_working(ask)
+
+    async def close(self) -> None:
+        for upstream in self._upstreams:
+            await upstream.close()
+
+    async def _on_first_working(self, ask: Callable[[Upstream], Awaitable[T]]) -> T:
+        causes = []
+        for upstream in self._in_order():
+            try:
+                if upstream not in self._verified:
+                    await self._verify(upstream)
+                result = await ask(upstream)
+            except NodeUnavailable as failure:
+                self.errors += 1
+                # What comes back at this URL may be another chain.
+                self._verified.discard(upstream)
+                if upstream not in self._failed_at:
+                    log.warning("%s", failure.cause)
+                self._failed_at[upstream] = time.monotonic()
+                causes.append(failure.cause)
+            else:
+                if self._failed_at.pop(upstream, None) is not None:
+                    log.info("%s answers again", upstream.name)
+                self.failure = None
+                return result
+        self.failure = "; ".join(causes)
+        raise NodeUnavailable(self.failure)
+
+    def _in_order(self) -> list[Upstream]:
+        if not self._failed_at:
+            return self._upstreams
+        recently = time.monotonic() - _SECONDS_BEFORE_RETRY
+        return sorted(self._upstreams, key=lambda up: self._failed_at.get(up, recently) > recently)
+
+    async def _verify(self, upstream: Upstream) -> None:
+        chain_id = quantity(await self._single(upstream, ("eth_chainId", ())))
+        if self.known_chain_id not in (None, chain_id) or not 0 < chain_id < 2**53:
+            expected = self.known_chain_id or "a usable one"
+            raise NodeUnavailable(f"{upstream.name} is on chain {chain_id}, not {expected}")
+        self.known_chain_id = chain_id
+        self._verified.add(upstream)
+
+    async def _single(self, upstream: Upstream, call: RpcCall, seconds: float | None = None) -> Any:
+        reply = await upstream.post(_request(1, call).encode(), seconds or self.timeout)
+        return self._outcome(upstream, reply, await upstream.parse(reply))
+
+    async def _several(self, upstream: Upstream, calls: Sequence[RpcCall]) -> list[Any]:
+        if len(calls) > 1 and upstream not in self._no_batches:
+            body = "[" + ",".join(_request(index, call) for index, call in enumerate(calls)) + "]"
+            reply = await upstream.post(body.encode(), self.timeout)
+            parsed = await upstream.parse(reply)
+            items = parsed if isinstance(parsed, list) else []
+            by_id = {str(item.get("id")): item for item in items if isinstance(item, dict)}
+            ids = [str(index) for index in range(len(calls))]
+            if all(key in by_id for key in ids):
+                outcomes = [self._outcome(upstream, reply, by_id[key]) for key in ids]
+                if not any(isinstance(o, NodeError) and "batch" in o.message for o in outcomes):
+                    return outcomes
+            elif not isinstance(parsed, list):
+                self._outcome(upstream, reply, parsed)
+            # Some providers cap batches, or have none.
+            self._no_batches.add(upstream)
+        return list(await asyncio.gather(*(self._single(upstream, call) for call in calls)))
+
+    def _outcome(self, upstream: Upstream, reply: Reply, parsed: Any) -> Any:
+        if isinstance(parsed, dict) and isinstance(parsed.get("error"), dict):
+            error = NodeError(parsed["error"])
+            if reply.status == 429 or reply.status > 500:
+                raise NodeUnavailable(f"{upstream.name} answered HTTP {reply.status}: {error}")
+            return error
+        if reply.status != 200 or not isinstance(parsed, dict) or "result" not in parsed:
+            raise upstream.not_json_rpc(reply)
+        return parsed["result"]
+
+
+def _request(request_id: Any, call: RpcCall) -> str:
+    return dumps({"jsonrpc": "2.0", "id": request_id, "method": call[0], "params": call[1]})

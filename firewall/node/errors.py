@@ -1,0 +1,81 @@
+"""What a node's errors mean. Clients and providers word them differently."""
+
+import re
+from typing import Any
+
+from firewall.refusal import Refusal
+from firewall.text import excerpt
+
+_UNSUPPORTED_CODES = (-32601, -32004)
+_UNSUPPORTED = re.compile(
+    r"not (supported|available|allowed|found|enabled|implemented|whitelisted)|unsupported"
+    r"|does not exist|unknown method|disabled|upgrade|restricted|forbidden",
+    re.IGNORECASE,
+)
+_BUSY = re.compile(
+    r"rate.?limit|too many requests|exceeded its|capacity|timed? ?out|try again|header not found",
+    re.IGNORECASE,
+)
+_EXECUTION = re.compile(
+    r"revert|insufficient (funds|balance)|out ?of ?(gas|funds)|invalid (opcode|jump)|evm error"
+    r"|vm exception|intrinsic gas|gas required exceeds|gas limit|base ?fee|stack underflow"
+    r"|execution failed",
+    re.IGNORECASE,
+)
+_ALREADY_KNOWN = re.compile(r"already ?(known|imported|exists)|known transaction", re.IGNORECASE)
+_LONG_HEX = re.compile(r"(0x)?[0-9a-fA-F]{130,}")
+
+
+class NodeError(Exception):
+    """A JSON-RPC error that the node answered with."""
+
+    def __init__(self, error: dict[str, Any]) -> None:
+        self.error = error
+        self.code = error.get("code")
+        self.message = str(error.get("message"))
+        # A node may quote the signed bytes back.
+        super().__init__(excerpt(_LONG_HEX.sub("0x...", self.message[:4096]), 300))
+
+    @property
+    def is_execution_failure(self) -> bool:
+        return self.code == 3 or _EXECUTION.search(self.message) is not None
+
+    @property
+    def is_busy(self) -> bool:
+        is_busy = self.code in (429, -32005) or _BUSY.search(self.message) is not None
+        return is_busy and not self.is_execution_failure
+
+    @property
+    def is_unsupported(self) -> bool:
+        if self.is_busy or self.is_execution_failure:
+            return False
+        return self.code in _UNSUPPORTED_CODES or _UNSUPPORTED.search(self.message) is not None
+
+    @property
+    def is_already_known(self) -> bool:
+        return _ALREADY_KNOWN.search(self.message) is not None
+
+
+class NodeUnavailable(Refusal):
+    def __init__(self, cause: str) -> None:
+        super().__init__("node-unavailable", cause)
+
+
+def answer(reply: Any) -> Any:
+    """The result of a call that had to work."""
+    if isinstance(reply, NodeError):
+        raise NodeUnavailable(f"the node answered with an error: {reply}")
+    return reply
+
+
+def quantity(reply: Any) -> int:
+    text = answer(reply)
+    if not isinstance(text, str) or not re.fullmatch(r"0x[0-9a-fA-F]{1,64}", text):
+        raise NodeUnavailable("the node answered with something that is not a number")
+    return int(text, 16)
+
+
+def record(reply: Any) -> dict[str, Any]:
+    if not isinstance(answer(reply), dict):
+        raise NodeUnavailable("the node answered with something that is not an object")
+    return dict(reply)

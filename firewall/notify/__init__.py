@@ -1,0 +1,1 @@
+"""Telling the operator of trips and held intents."""

@@ -1,0 +1,5 @@
+from firewall.runtime import Runtime
+
+
+async def run(runtime: Runtime) -> None:
+    return

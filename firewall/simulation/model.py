@@ -1,0 +1,77 @@
+"""What the two ways of simulating share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from decoders.logs import Log
+from decoders.model import Call, Movement
+from decoders.primitives import Address
+from decoders.registry import Registry
+from decoders.transaction import Transaction
+from firewall.node.errors import NodeError, answer
+from firewall.strict_json import Json
+
+Step = Json
+"""A call object, as `eth_call` takes it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Scene:
+    """The state that a simulation starts from."""
+
+    block_tag: str
+    block_hash: str
+    base_fee: int | None
+    ahead: tuple[Step, ...]
+    """Transactions that will run first."""
+    accounts: frozenset[Address]
+    registry: Registry
+    overrides: Json = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    error: str | None = None
+    gas_used: int = 0
+    native: tuple[Movement, ...] = ()
+    logs: tuple[Log, ...] = ()
+    delegatecalls: tuple[Call, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    outcomes: tuple[Outcome, ...]
+    """One for each step, up to the first that fails."""
+    earlier_logs: tuple[Log, ...] = ()
+    """Of the transactions ahead."""
+
+
+class Backend(Protocol):
+    @property
+    def method(self) -> str: ...
+
+    async def run(self, scene: Scene, steps: Sequence[Step]) -> Run: ...
+
+
+def step_of(transaction: Transaction, sender: Address, base_fee: int | None) -> Step:
+    """With its real gas and fees: a contract can tell a simulation by their absence."""
+    step = {k: v for k, v in transaction.to_json().items() if k not in ("nonce", "type", "chainId")}
+    price = "gasPrice" if "gasPrice" in step else "maxFeePerGas"
+    # A price under today's base fee makes the transaction wait, not fail.
+    step[price] = hex(max(transaction.max_fee_per_gas, base_fee or 0))
+    return {key: value for key, value in step.items() if value is not None} | {"from": str(sender)}
+
+
+def unpriced(step: Step) -> Step:
+    """For finding out how much gas it needs."""
+    priced = ("gas", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas")
+    return {key: value for key, value in step.items() if key not in priced}
+
+
+def refused_step(reply: Any) -> Outcome | None:
+    """A step that the node would not even start, such as for want of funds."""
+    if isinstance(reply, NodeError) and reply.is_execution_failure:
+        return Outcome(str(reply))
+    answer(reply)
+    return None

@@ -1,0 +1,76 @@
+"""JSON that every parser would read the same way."""
+
+import json
+import math
+from typing import Any, NoReturn
+
+from firewall.refusal import Refusal
+from firewall.text import excerpt
+
+Json = dict[str, Any]
+
+
+def _object(pairs: list[tuple[str, Any]]) -> Json:
+    # Go's decoder matches keys whatever their case, and most parsers keep the last of two.
+    if len({key.casefold() for key, _ in pairs}) != len(pairs):
+        seen: dict[str, str] = {}
+        for key, _ in pairs:
+            if (first := seen.get(key.casefold())) is not None:
+                cause = "is repeated" if first == key else f'repeats "{excerpt(first)}"'
+                raise Refusal("invalid-request", f'the key "{excerpt(key)}" {cause}')
+            seen[key.casefold()] = key
+    return dict(pairs)
+
+
+def _finite(text: str) -> float:
+    number = float(text)
+    return number if math.isfinite(number) else _not_a_number(text)
+
+
+def _not_a_number(text: str) -> NoReturn:
+    raise Refusal("parse-error", f"{excerpt(text)} is not a JSON number")
+
+
+_DECODER = json.JSONDecoder(
+    object_pairs_hook=_object, parse_float=_finite, parse_constant=_not_a_number
+)
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
+
+
+def loads(source: bytes | str, max_depth: int = 64) -> Any:
+    """Raises Refusal."""
+    try:
+        text = source if isinstance(source, str) else source.decode()
+        value = _DECODER.decode(text)
+        if "\\ud" in text or "\\uD" in text:
+            json.dumps(value, ensure_ascii=False).encode()
+    except RecursionError:
+        raise _too_deep(max_depth) from None
+    except json.JSONDecodeError as error:
+        where = f"line {error.lineno}, column {error.colno}"
+        raise Refusal("parse-error", f"the JSON is broken at {where}: {error.msg}") from None
+    except UnicodeError:
+        raise Refusal("parse-error", "the JSON holds text that is not valid Unicode") from None
+    except ValueError:
+        raise Refusal("parse-error", "the JSON holds a number with too many digits") from None
+    if text.count("[") + text.count("{") > max_depth and _depth(value) > max_depth:
+        raise _too_deep(max_depth)
+    return value
+
+
+def dumps(value: Any) -> str:
+    return _ENCODER.encode(value)
+
+
+def _too_deep(max_depth: int) -> Refusal:
+    return Refusal("limit-exceeded", f"the JSON nests past limits.json_depth ({max_depth})")
+
+
+def _depth(value: Any) -> int:
+    depth, level = 0, [value]
+    while level := [item for item in level if isinstance(item, dict | list)]:
+        depth += 1
+        level = [
+            child for item in level for child in (item.values() if isinstance(item, dict) else item)
+        ]
+    return depth

@@ -1,0 +1,1 @@
+"""After the send: what the chain really did with each protected account."""

@@ -1,0 +1,110 @@
+"""Accounting for every nonce that a watched account has used."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import partial
+
+from decoders.primitives import Address, to_hex
+from firewall.node.errors import answer
+from firewall.store import bindings, protected, settlements
+from firewall.store.bindings import Binding
+from firewall.store.database import Db
+from firewall.watcher.evidence import (
+    NoHistory,
+    NonceUse,
+    Receipt,
+    block_hash,
+    find_nonce_use,
+    read_receipt,
+)
+from firewall.watcher.poll import Poll
+
+_POLLS_WITHOUT_PROOF = 5
+"""How often in a row a node that cannot show the transaction must say that a nonce is used."""
+
+
+class Nonces:
+    def __init__(self) -> None:
+        self._unproven: Counter[tuple[Address, int]] = Counter()
+
+    async def account_for(self, poll: Poll, waiting: Iterable[Binding]) -> None:
+        suspects = await poll.store.write(partial(_unexplained, poll, list(waiting)))
+        streaks, self._unproven = self._unproven, Counter()
+        for account, nonce in suspects:
+            try:
+                use = await find_nonce_use(poll.chain.node, account, nonce, poll.final_block)
+                if use is None or await _settle(poll, account, nonce, use):
+                    continue
+            except NoHistory:
+                pass
+            self._unproven[account, nonce] = streaks[account, nonce] + 1
+            if self._unproven[account, nonce] >= _POLLS_WITHOUT_PROOF:
+                await _settle_unproven(poll, account, nonce)
+
+
+def _unexplained(poll: Poll, waiting: list[Binding], db: Db) -> list[tuple[Address, int]]:
+    """Used nonces with no settlement: each that an intent waits on, and each account's first."""
+
+    def is_open(account: Address, nonce: int) -> bool:
+        is_used = nonce < poll.counts.get(account, 0)
+        return is_used and not settlements.of_nonce(db, poll.chain_id, account, nonce)
+
+    found = {(b.signer, b.nonces.start) for b in waiting if is_open(b.signer, b.nonces.start)}
+    for account in protected.on_chain(db, poll.chain_id):
+        nonce, count = account.next_nonce, poll.counts.get(account.address, 0)
+        while nonce < count and not is_open(account.address, nonce):
+            nonce += 1
+        protected.advance(db, account, nonce)
+        if nonce < count:
+            found.add((account.address, nonce))
+    return sorted(found)
+
+
+async def _settle(poll: Poll, account: Address, nonce: int, use: NonceUse) -> bool:
+    """Whether the block shows what used the nonce."""
+    seen = use.transaction
+    if seen and (seen.sender, seen.nonce) == (account, nonce):
+        (mined,) = await poll.chain.node.batch(
+            [("eth_getTransactionReceipt", (to_hex(seen.hash),))]
+        )
+        if answer(mined) is not None and await poll.is_final(receipt := read_receipt(mined)):
+            await poll.settle(seen, receipt)
+        return True
+    if seen is None and not use.own_earlier:
+        return False
+    # An authorisation or a contract creation used it, which is as good as its transaction.
+    sender, sent_nonce = (seen.sender, seen.nonce) if seen else (account, nonce - 1)
+    receipt = Receipt(use.block_number, use.block_hash, True, 0, 0, ())
+    settled = poll.settlement(account, nonce, seen.hash if seen else b"", receipt)
+
+    def write(db: Db) -> None:
+        carrier = settlements.of_nonce(db, poll.chain_id, sender, sent_nonce)
+        is_passed = carrier is not None and (seen is None or carrier.binding_id is not None)
+        if is_passed:
+            for each in protected.on_chain(db, poll.chain_id):
+                if (each.address, each.next_nonce) == (account, nonce):
+                    protected.advance(db, each, nonce + 1)
+        if is_passed or not _was_forwarded(db, poll.chain_id, sender, sent_nonce):
+            poll.record_foreign(db, settled, None, set())
+
+    await poll.store.write(write)
+    return True
+
+
+async def _settle_unproven(poll: Poll, account: Address, nonce: int) -> None:
+    found_in = await block_hash(poll.chain.node, poll.final_block)
+    if found_in is None:
+        return
+    receipt = Receipt(poll.final_block, found_in, True, 0, 0, ())
+    settled = poll.settlement(account, nonce, b"", receipt)
+
+    def write(db: Db) -> None:
+        # With no receipt and no block, one that we forwarded may well be the one that was mined.
+        if not _was_forwarded(db, poll.chain_id, account, nonce):
+            poll.record_foreign(db, settled, None, set())
+
+    await poll.store.write(write)
+
+
+def _was_forwarded(db: Db, chain_id: int, account: Address, nonce: int) -> bool:
+    return any(b.state == "forwarded" for b in bindings.on_nonce(db, chain_id, account, nonce))

@@ -1,0 +1,116 @@
+"""Following each forwarded or reported transaction until it has a receipt."""
+
+import time
+from dataclasses import dataclass
+from functools import partial
+
+from decoders.primitives import to_hex
+from firewall.clock import now
+from firewall.node.errors import answer
+from firewall.store import audit, bindings, intents
+from firewall.store.bindings import Binding
+from firewall.store.database import Db
+from firewall.text import iso_time
+from firewall.watcher import settling
+from firewall.watcher.evidence import read_operation_receipt, read_receipt, read_transaction
+from firewall.watcher.poll import Poll
+from firewall.watcher.settling import Departure
+from firewall.watcher.verification import differing_fields
+
+_LONGEST_WAIT = 60
+_MISSES_FOR_A_DROP = 3
+
+
+@dataclass(slots=True)
+class _Progress:
+    tries: int = 0
+    misses: int = 0
+    due_at: float = 0
+    is_alerted: bool = False
+
+
+class Pending:
+    def __init__(self) -> None:
+        self._progress: dict[int, _Progress] = {}
+
+    async def follow(self, poll: Poll, forwarded: dict[Binding, tuple[bytes, ...]]) -> None:
+        self._progress = {b.id: self._progress.get(b.id) or _Progress() for b in forwarded}
+        for binding, hashes in forwarded.items():
+            progress = self._progress[binding.id]
+            is_nonce_used = (
+                bool(binding.nonces) and binding.nonces.start < poll.counts[binding.signer]
+            )
+            if is_nonce_used or time.monotonic() >= progress.due_at:
+                wait = min(poll.interval * 2 ** min(progress.tries, 16), _LONGEST_WAIT)
+                progress.tries += 1
+                progress.due_at = time.monotonic() + wait - poll.interval / 2
+                look = _look_for_transaction if binding.nonces else _look_for_operation
+                is_known = any([await look(poll, binding, sent) for sent in hashes])
+                progress.misses = 0 if is_known or is_nonce_used else progress.misses + 1
+                if progress.misses == _MISSES_FOR_A_DROP:
+                    await poll.store.write(partial(_note_drop, binding))
+            if not progress.is_alerted and not is_nonce_used:
+                progress.is_alerted = await poll.store.write(partial(_alert_if_overdue, binding))
+
+
+async def _look_for_transaction(poll: Poll, binding: Binding, sent: bytes) -> bool:
+    """Whether the node knows it. If it is mined deeply enough, settles it."""
+    methods = ("eth_getTransactionByHash", "eth_getTransactionReceipt")
+    found, mined = await poll.chain.node.batch([(method, (to_hex(sent),)) for method in methods])
+    if answer(found) is None or answer(mined) is None:
+        return found is not None
+    seen, receipt = read_transaction(found), read_receipt(mined)
+    if seen.hash != sent or not await poll.is_final(receipt):
+        return True
+    if (seen.sender, seen.nonce) == (binding.signer, binding.nonces.start):
+        await poll.settle(seen, receipt)
+    else:
+        # Only a reported hash can belong to another account or nonce.
+        departure = Departure(binding, differing_fields(binding, seen))
+        await poll.store.write(partial(_fail_reported, departure, sent))
+    return True
+
+
+async def _look_for_operation(poll: Poll, binding: Binding, sent: bytes) -> bool:
+    if poll.chain.bundler is not None:
+        (mined,) = await poll.chain.bundler.batch(
+            [("eth_getUserOperationReceipt", (to_hex(sent),))]
+        )
+        if answer(mined) is not None and await poll.is_final(
+            receipt := read_operation_receipt(mined)
+        ):
+            await poll.settle_binding(binding, sent, receipt)
+    return True
+
+
+def _is_forwarded(db: Db, binding: Binding) -> bool:
+    return bindings.get(db, binding.id).state == "forwarded"
+
+
+def _fail_reported(departure: Departure, sent: bytes, db: Db) -> None:
+    if _is_forwarded(db, departure.binding):
+        settling.fail_as_mismatch(db, departure, sent, now())
+
+
+def _note_drop(binding: Binding, db: Db) -> None:
+    """Its bytes are still valid, so its intent and budget stand. Its nonce is offered again."""
+    on_nonce = bindings.on_nonce(db, binding.chain_id, binding.signer, binding.nonces.start)
+    is_outbid = any(other.id > binding.id and other.has_left for other in on_nonce)
+    if _is_forwarded(db, binding):
+        bindings.set_yields(db, [binding], True)
+        if not is_outbid:
+            intent = intents.get(db, binding.intent_id)
+            audit.append(db, "dropped", now(), agent=intent.agent, intentId=intent.id)
+
+
+def _alert_if_overdue(binding: Binding, db: Db) -> bool:
+    """Whether there is nothing more to alert about."""
+    intent = intents.get(db, binding.intent_id)
+    if intent.not_after is None:
+        return True
+    if now() <= intent.not_after or not _is_forwarded(db, binding):
+        return False
+    if not any(event["type"] == "overdue" for event in audit.of_intent(db, intent.id)):
+        cause = f"it is still pending after {iso_time(intent.not_after)}, and could yet be mined"
+        audit.append(db, "overdue", now(), agent=intent.agent, intentId=intent.id, message=cause)
+    return True

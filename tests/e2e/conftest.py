@@ -1,0 +1,22 @@
+import pytest
+
+
+@pytest.fixture
+def firewall(serve, anvil):
+    """A daemon with the default configuration, in front of a fresh chain."""
+    return serve(anvil)
+
+
+@pytest.fixture
+def payer(anvil):
+    """Not the first account, which deploys the tests' contracts straight through the node."""
+    return anvil.accounts[1]
+
+
+@pytest.fixture
+def token(anvil, payer):
+    from tests.support.contracts import deploy
+
+    usdc = deploy(anvil, "Token", "USD Coin", "USDC", 6)
+    anvil.send(usdc.functions.mint(payer.address, 10**12))
+    return usdc
