@@ -18,13 +18,14 @@ from firewall.operator import client as operator_client
 
 COMMAND = Path(sys.executable).with_name("envelope-firewall")
 SECONDS = 60
+# Blind to any configuration in the user's home, and free to cache bytecode, which halves a start.
+ENVIRONMENT = os.environ | {"XDG_CONFIG_HOME": os.devnull, "PYTHONDONTWRITEBYTECODE": ""}
 
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def cli(*args, **options):
-    """Runs `envelope-firewall`, blind to any configuration in the user's home."""
-    env = os.environ | {"XDG_CONFIG_HOME": os.devnull} | options.pop("env", {})
+    env = ENVIRONMENT | options.pop("env", {})
     command = [COMMAND, *map(str, args)]
     result = subprocess.run(
         command, capture_output=True, text=True, timeout=SECONDS, env=env, **options
@@ -145,7 +146,7 @@ class Firewall(Agent):
         earlier = len(self.log)
         with self._log.open("a") as log:
             command = [COMMAND, "serve", "--config", self.config_file, *self._flags]
-            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=ENVIRONMENT)
 
         def address():
             assert self.process.poll() is None, self.log
