@@ -14,9 +14,17 @@ from firewall.text import excerpt
 class HttpRefusal(Refusal):
     """A refusal of the HTTP request as a whole."""
 
-    def __init__(self, status: int, code: str, cause: str) -> None:
-        super().__init__(code, cause)
+    def __init__(self, status: int, code: str, cause: str, retry_after: int | None = None) -> None:
+        super().__init__(code, cause, **({"retryAfter": retry_after} if retry_after else {}))
         self.status = status
+        self.retry_after = retry_after
+        """In seconds."""
+
+    @property
+    def headers(self) -> dict[str, str]:
+        if self.status == 401:
+            return {"WWW-Authenticate": "Bearer"}
+        return {"Retry-After": str(self.retry_after)} if self.retry_after else {}
 
 
 def require_local_caller(request: web.BaseRequest, config: Config) -> None:

@@ -1,7 +1,6 @@
 """The agents' port."""
 
 import asyncio
-import logging
 from contextlib import aclosing
 
 from aiohttp import web
@@ -9,14 +8,14 @@ from aiohttp.http_exceptions import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from firewall.chain import Chain
+from firewall.config.operations import RateLimit
 from firewall.node.errors import NodeUnavailable
 from firewall.node.upstream import Reply
 from firewall.refusal import Refusal
 from firewall.server.access import HttpRefusal, Tokens, require_local_caller, token_of
-from firewall.server.pipeline import Pipeline, error_reply
+from firewall.server.pipeline import NotAdmitted, Pipeline, error_reply
+from firewall.server.rate_limits import RateLimits
 from firewall.service import Caller, Service
-
-log = logging.getLogger(__name__)
 
 _JSON = "application/json"
 _SECONDS_FOR_A_BODY = 30
@@ -25,7 +24,8 @@ _SECONDS_FOR_A_BODY = 30
 class AgentPort:
     def __init__(self, service: Service) -> None:
         self._runtime = service.runtime
-        self._pipeline = Pipeline(service)
+        self.rate_limits = RateLimits(self._rate_limit)
+        self.pipeline = Pipeline(service, self.admit)
         self._tokens = (self._runtime.settings, Tokens(self._runtime.settings.config))
         self.app = web.Application(middlewares=[self._guard])
         self.app.router.add_get("/healthz", self._health)
@@ -37,6 +37,10 @@ class AgentPort:
         if self._tokens[0] is not settings:
             self._tokens = (settings, Tokens(settings.config))
         return self._tokens[1].agent(token)
+
+    def admit(self, agent: str, cost: int = 1) -> None:
+        """Charges the agent's rate limit. Raises HttpRefusal."""
+        self.rate_limits.admit(agent, cost)
 
     async def body(self, request: web.Request) -> bytes:
         if request.content_type != _JSON:
@@ -53,6 +57,10 @@ class AgentPort:
             raise HttpRefusal(400, "invalid-request", "the body did not arrive whole") from None
         raise HttpRefusal(413, "limit-exceeded", f"the body is past limits.body ({limit} bytes)")
 
+    def _rate_limit(self, agent: str) -> RateLimit | None:
+        config = self._runtime.settings.config.agents.get(agent)
+        return config.rate_limit if config else None
+
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
@@ -60,19 +68,18 @@ class AgentPort:
             return await handler(request)
         except (web.HTTPNotFound, web.HTTPMethodNotAllowed) as error:
             cause = "JSON-RPC is served by POST at / and at /chain/<id>"
-            reply = error_reply(None, Refusal("invalid-request", cause), error.status)
+            return _refuse(HttpRefusal(error.status, "invalid-request", cause))
+        except NotAdmitted as turned_away:
+            return _refuse(turned_away.refusal, turned_away.reply)
         except Refusal as refusal:
-            reply = error_reply(None, refusal, getattr(refusal, "status", 503))
-        return web.Response(status=reply.status, body=reply.start, content_type=_JSON)
+            return _refuse(refusal)
 
     async def _health(self, request: web.Request) -> web.Response:
         return web.json_response({"status": "ok"})
 
     async def _rpc(self, request: web.Request) -> web.StreamResponse:
         caller = Caller(self.agent(token_of(request)), await self._chain(request))
-        return await _respond(
-            request, await self._pipeline.handle(await self.body(request), caller)
-        )
+        return await _respond(request, await self.pipeline.handle(await self.body(request), caller))
 
     async def _chain(self, request: web.Request) -> Chain:
         if "id" not in request.match_info:
@@ -83,6 +90,14 @@ class AgentPort:
             raise
         except Refusal as refusal:
             raise HttpRefusal(404, refusal.code, refusal.cause) from None
+
+
+def _refuse(refusal: Refusal, reply: Reply | None = None) -> web.Response:
+    status, headers = (
+        (refusal.status, refusal.headers) if isinstance(refusal, HttpRefusal) else (503, {})
+    )
+    body = (reply or error_reply(None, refusal)).start
+    return web.Response(status=status, headers=headers, body=body, content_type=_JSON)
 
 
 async def _respond(request: web.Request, reply: Reply) -> web.StreamResponse:

@@ -2,9 +2,10 @@
 
 import asyncio
 import logging
-from collections import deque
-from collections.abc import AsyncGenerator
+from collections import defaultdict, deque
+from collections.abc import AsyncGenerator, Callable, Mapping
 from contextlib import aclosing
+from time import perf_counter
 from typing import Any
 
 from firewall import strict_json
@@ -15,34 +16,60 @@ from firewall.node.errors import NodeError
 from firewall.node.upstream import Reply
 from firewall.refusal import Refusal
 from firewall.server import call_objects
-from firewall.server.handlers import HANDLERS
+from firewall.server.access import HttpRefusal
+from firewall.server.handlers import HANDLERS, Handler
+from firewall.server.latency import Latency
 from firewall.service import Caller, Service
-from firewall.strict_json import dumps
+from firewall.strict_json import Json, dumps
 from firewall.text import excerpt
 
 log = logging.getLogger(__name__)
+
+Handlers = Mapping[str, Handler]
 
 _MEMBERS = frozenset({"jsonrpc", "id", "method", "params"})
 _READS_AT_ONCE = 16
 _SILENCE = Reply(b"")
 
 
-def error_reply(request_id: Any, refusal: Refusal | Denied, status: int = 200) -> Reply:
+class NotAdmitted(Exception):
+    """Nothing in the message was run. The reply says so to each request in it."""
+
+    def __init__(self, message: Any, refusal: HttpRefusal) -> None:
+        self.refusal = refusal
+        error = _error(refusal)
+        replies = [
+            _reply(_id_of(each), "error", error).start
+            for each in (message if isinstance(message, list) else [message])
+            if _fault_in(each) or "id" in each
+        ]
+        body = b",".join(replies)
+        self.reply = Reply(b"[%b]" % body if body and isinstance(message, list) else body)
+
+
+def error_reply(request_id: Any, refusal: Refusal | Denied) -> Reply:
+    return _reply(request_id, "error", _error(refusal))
+
+
+def _error(refusal: Refusal | Denied) -> Json:
     denied = refusal if isinstance(refusal, Denied) else Denied(refusal_verdict(refusal))
-    error = {"code": denied.rpc_error, "message": str(denied), "data": denied.verdict}
-    return _reply(request_id, "error", error, status)
+    return {"code": denied.rpc_error, "message": str(denied), "data": denied.verdict}
 
 
-def _reply(request_id: Any, member: str, value: Any, status: int = 200) -> Reply:
-    return Reply(dumps({"jsonrpc": "2.0", "id": request_id, member: value}).encode(), None, status)
+def _reply(request_id: Any, member: str, value: Any) -> Reply:
+    return Reply(dumps({"jsonrpc": "2.0", "id": request_id, member: value}).encode())
 
 
 class Pipeline:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, admit: Callable[[str, int], None]) -> None:
+        self.latencies: defaultdict[str, Latency] = defaultdict(Latency)
+        """By one of the firewall's own methods, or `read`, or `other`."""
         self._service = service
+        self._admit = admit
 
-    async def handle(self, body: bytes | str, caller: Caller) -> Reply:
-        """The reply is empty if there were only notifications."""
+    async def handle(self, body: bytes, caller: Caller, handlers: Handlers = HANDLERS) -> Reply:
+        """The reply is empty if there were only notifications. Raises NotAdmitted."""
+        message, fault = None, None
         limits = self._service.runtime.settings.config.limits
         try:
             message = strict_json.loads(body, limits.json_depth)
@@ -51,14 +78,22 @@ class Pipeline:
             if isinstance(message, list) and len(message) > limits.batch:
                 raise Refusal("limit-exceeded", f"the batch is past limits.batch ({limits.batch})")
         except Refusal as refusal:
-            return error_reply(None, refusal)
+            message, fault = None, refusal
+        try:
+            self._admit(caller.agent, len(message) if isinstance(message, list) else 1)
+        except HttpRefusal as refusal:
+            raise NotAdmitted(message, refusal) from None
+        if fault:
+            return error_reply(None, fault)
         if isinstance(message, list):
-            return await Reply.of(self._batch(message, caller))
-        return await self._one(message, caller)
+            return await Reply.of(self._batch(message, caller, handlers))
+        return await self._one(message, caller, handlers)
 
-    async def _batch(self, messages: list[Any], caller: Caller) -> AsyncGenerator[bytes, None]:
+    async def _batch(
+        self, messages: list[Any], caller: Caller, handlers: Handlers
+    ) -> AsyncGenerator[bytes, None]:
         separator = b"["
-        async with aclosing(self._replies(messages, caller)) as replies:
+        async with aclosing(self._replies(messages, caller, handlers)) as replies:
             async for reply in replies:
                 if reply.start:
                     yield separator + reply.start
@@ -70,7 +105,9 @@ class Pipeline:
         if separator == b",":
             yield b"]"
 
-    async def _replies(self, messages: list[Any], caller: Caller) -> AsyncGenerator[Reply, None]:
+    async def _replies(
+        self, messages: list[Any], caller: Caller, handlers: Handlers
+    ) -> AsyncGenerator[Reply, None]:
         """In order. Neighbouring reads run together; anything else runs alone."""
         running: deque[asyncio.Task[Reply]] = deque()
         try:
@@ -80,24 +117,30 @@ class Pipeline:
                 while len(running) >= (_READS_AT_ONCE if is_read else 1):
                     yield await running.popleft()
                 if is_read:
-                    running.append(asyncio.create_task(self._one(message, caller)))
+                    running.append(asyncio.create_task(self._one(message, caller, handlers)))
                 else:
-                    yield await self._one(message, caller)
+                    yield await self._one(message, caller, handlers)
             while running:
                 yield await running.popleft()
         finally:
             for task in running:
                 task.cancel()
 
-    async def _one(self, message: Any, caller: Caller) -> Reply:
+    async def _one(self, message: Any, caller: Caller, handlers: Handlers) -> Reply:
         if fault := _fault_in(message):
-            has_id = isinstance(message, dict) and _is_id(message.get("id"))
-            return error_reply(
-                message.get("id") if has_id else None, Refusal("invalid-request", fault)
-            )
+            return error_reply(_id_of(message), Refusal("invalid-request", fault))
         request_id, method, params = message.get("id"), message["method"], message.get("params")
+        params = [] if params is None else params
+        node, started = self._reader(method, caller), perf_counter()
         try:
-            reply = await self._call(request_id, method, [] if params is None else params, caller)
+            if node:
+                if method in call_objects.TAKES_CALLS:
+                    call_objects.settle(params)
+                reply = await node.relay(request_id, method, params)
+            else:
+                work = self._own(method, params, caller, handlers)
+                result = await self._service.audited(caller.agent, method, work)
+                reply = _reply(request_id, "result", result)
         except (Refusal, Denied) as refusal:
             reply = error_reply(request_id, refusal)
         except NodeError as error:
@@ -105,24 +148,18 @@ class Pipeline:
         except Exception:
             log.exception("%s failed", excerpt(method))
             reply = error_reply(request_id, Refusal("internal-error", "the firewall hit a fault"))
+        kind = "read" if node else method if method in handlers else "other"
+        self.latencies[kind].observe(perf_counter() - started)
         if "id" in message:
             return reply
         if reply.rest:
             await reply.rest.aclose()
         return _SILENCE
 
-    async def _call(self, request_id: Any, method: str, params: Any, caller: Caller) -> Reply:
-        if node := self._reader(method, caller):
-            if method in call_objects.TAKES_CALLS:
-                call_objects.settle(params)
-            return await node.relay(request_id, method, params)
-        work = self._own(method, params, caller)
-        return _reply(request_id, "result", await self._service.audited(caller.agent, method, work))
-
-    async def _own(self, method: str, params: Any, caller: Caller) -> Any:
-        if method not in HANDLERS:
+    async def _own(self, method: str, params: Any, caller: Caller, handlers: Handlers) -> Any:
+        if method not in handlers:
             raise Refusal("method-not-allowed", f'"{excerpt(method)}" is not an allowed method')
-        return await HANDLERS[method](self._service, caller, params)
+        return await handlers[method](self._service, caller, params)
 
     def _reader(self, method: str, caller: Caller) -> Node | None:
         if method in READS or method in self._service.runtime.settings.config.reads:
@@ -132,6 +169,10 @@ class Pipeline:
 
 def _is_id(value: Any) -> bool:
     return value is None or type(value) in (str, int, float)
+
+
+def _id_of(message: Any) -> Any:
+    return message.get("id") if isinstance(message, dict) and _is_id(message.get("id")) else None
 
 
 def _fault_in(message: Any) -> str | None:
