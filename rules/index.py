@@ -34,7 +34,6 @@ class RuleIndex:
                 for each in value if isinstance(value, tuple) else (value,):
                     passing |= self._wanting[field].get(each, 0)
                 left &= passing
-        while left:
-            lowest = left & -left
-            yield self._rules[lowest.bit_length() - 1]
-            left ^= lowest
+        return (
+            rule for rule, bit in zip(self._rules, f"{left:b}"[::-1], strict=False) if bit == "1"
+        )

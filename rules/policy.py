@@ -80,7 +80,8 @@ class Policy:
         return self._tokens.get(chain_id, {})
 
     def listed_addresses(self) -> Iterable[Address]:
-        return {address: None for named in self._lists for address in named.addresses}.keys()
+        listed = dict.fromkeys(address for named in self._lists for address in named.addresses)
+        return list(map(Address, listed))
 
     def label(self, address: Address) -> str | None:
         """From a list file's labels, or else the name of its token or of its first list."""

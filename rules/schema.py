@@ -59,11 +59,9 @@ def _condition(subject: Subject) -> Schema:
 
 def _comparisons(field: Field) -> Schema:
     value = {"anyOf": [{"enum": list(field.kind.choices)}, _NAME]} if field.kind.choices else SCALAR
-    values = [value, {"type": "array", "items": value, "minItems": 1}]
+    values = [value, {"type": "array", "items": value, "minItems": 1}, _OTHER_FIELD]
     operators: Schema = {
-        operator: {"type": "boolean"}
-        if operator in PRESENCE
-        else {"anyOf": [*values, _OTHER_FIELD]}
+        operator: {"type": "boolean"} if operator in PRESENCE else {"anyOf": values}
         for operator in operators_of(field.kind)
     }
     if field in CLOCK:

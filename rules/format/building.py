@@ -9,7 +9,7 @@ from rules.format.files import Pack
 from rules.format.shapes import Section
 from rules.language.compiler import ALWAYS, Compiler
 from rules.language.conditions import AllOf, Condition, Member
-from rules.language.movement_fields import DIRECTION
+from rules.language.movement_fields import DIRECTION, SHORTFALL
 from rules.language.subjects import SUBJECTS, Subject
 from rules.language.templates import Template
 from rules.language.vocabulary import Vocabulary
@@ -52,6 +52,9 @@ def _build(draft: RuleDraft, compiler: Compiler, exceptions: Exceptions) -> Rule
     # Someone who writes of transfers to strangers does not mean the account's own receipts.
     if compiler.subject is SUBJECTS["movement"] and DIRECTION not in compiler.tested:
         condition = AllOf((_OUTFLOW, condition))
+        if SHORTFALL in compiler.tested:
+            problem = "only receipts have a shortfall_percent: add direction: in"
+            compiler.faults.append(settings["when"].node.fault(problem))
 
     templates = {k: compiler.template(settings[k]) for k in ("message", "remedy") if k in settings}
     guards = condition.guards()

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from decoders.primitives import Address
 from rules.format.files import Pack, PackFiles, name_of
 from rules.format.layout import RULE_SETTINGS
 from rules.format.shapes import Section
@@ -178,11 +179,11 @@ class Definitions:
         removed = self._list(named.name, override["remove"], pack)
         unwanted = {word.text.lower() for word in removed.words}
         missing = [
-            *(removed.addresses.keys() - named.addresses.keys()),
+            *(str(Address(each)) for each in removed.addresses if each not in named.addresses),
             *(unwanted - {word.text.lower() for word in named.words}),
         ]
         if missing:
-            problem = f"{min(map(str, missing))} is not in {named.name}, so it cannot be removed"
+            problem = f"{min(missing)} is not in {named.name}, so it cannot be removed"
             self._faults.append(override.fault("remove", problem))
         for address in removed.addresses:
             named.addresses.pop(address, None)

@@ -90,7 +90,7 @@ class Operand:
             assert self.field.kind.ordinal
             found = self._bounded(self._one(self.field.kind.ordinal))
         elif self.operator in PATTERN:
-            found = Like(self.field, tuple(self._each(_pattern)))
+            found = Like(self.field, _pattern(self._each(str)))
         else:
             found = self._membership()
         return found.opposite() if self.operator in _NEGATIVE else found
@@ -127,7 +127,9 @@ class Operand:
             try:
                 parsed.append(parse(text[1:] if text.startswith("$$") else text))
             except ValueError as error:
-                faults.append(word.fault(f"{self.field.name} {error}"))
+                name = self.field.name
+                what = name if word in self._words else f"this entry, compared with {name},"
+                faults.append(word.fault(f"{what} {error}"))
         if faults:
             raise PackError(faults)
         return parsed
@@ -190,6 +192,7 @@ def _is_asset(asset: Asset) -> Iterator[Condition]:
         yield Member(TOKEN, frozenset((NATIVE,)))
 
 
-def _pattern(text: str) -> re.Pattern[str]:
+def _pattern(texts: Sequence[str]) -> re.Pattern[str]:
     """Only `*` is special. fnmatch's translation of it cannot backtrack exponentially."""
-    return re.compile(fnmatch.translate(re.sub(r"[\[?]", r"[\g<0>]", text)), re.IGNORECASE)
+    each = (fnmatch.translate(re.sub(r"[\[?]", r"[\g<0>]", text)) for text in texts)
+    return re.compile("|".join(each) or "(?!)", re.IGNORECASE)

@@ -38,6 +38,7 @@ class Compiler:
         self._expanding: list[str] = []
         self._clauses = 0
         self._depth = 0
+        self._last_checked: Condition = ALWAYS
 
     def condition(self, clause: Clause) -> Condition:
         if not self._expanding:
@@ -81,8 +82,10 @@ class Compiler:
         except PackError as error:
             self.faults += error.faults
             return ALWAYS
-        if len(self.faults) == faults_before and (field := contradicted(built)):
+        is_new = len(self.faults) == faults_before and built is not self._last_checked
+        if is_new and (field := contradicted(built)):
             self.faults.append(_never_holds(node, field))
+        self._last_checked = built
         return built
 
     def _any_form(self, node: Node, zone: ZoneInfo | None) -> Condition:
@@ -142,7 +145,7 @@ class Compiler:
         return self._checked(key, build)
 
     def _comparisons(self, key: Scalar, value: Node, zone: ZoneInfo | None) -> Condition:
-        if not isinstance(value, Entries):
+        if not isinstance(value, Entries) or _other_field(value):
             return self._comparison(self._tested(key, zone), key, "in", value, zone)
         operands = {name.text.lower(): (name, node) for name, node in self._entries(value)}
         if own_zone := operands.pop("time_zone", None):
@@ -170,9 +173,7 @@ class Compiler:
         self, field: Field, key: Scalar, operator: str, node: Node, zone: ZoneInfo | None
     ) -> Condition:
         if isinstance(node, Entries):
-            name, other = next(iter(node.entries.values()), (None, None))
-            is_reference = len(node.entries) == 1 and name and name.text.lower() == "field"
-            if not is_reference or not isinstance(other, Scalar):
+            if not (other := _other_field(node)):
                 raise refuse(node, f"{operator} takes a value, a list, or {{field: name}}")
             return relate(field, operator, self._field(other.text, other, zone), node)
         operand = Operand(field, operator, node, self._vocabulary)
@@ -200,6 +201,14 @@ class Compiler:
         if zone is None:
             raise refuse(node, f"{field.name} needs a time zone: give the pack a time_zone")
         return in_zone(field, zone)
+
+
+def _other_field(node: Entries) -> Scalar | None:
+    """The name in `{field: name}`."""
+    match list(node.entries.values()):
+        case [(key, Scalar() as name)] if key.text.lower() == "field":
+            return name
+    return None
 
 
 def _never_holds(node: Node, field: Field) -> Fault:

@@ -50,7 +50,8 @@ class AllOf(Condition):
             found = part.test(view)
             if found == NO:
                 return NO
-            truth = min(truth, found)
+            if found == MAYBE:
+                truth = MAYBE
         return truth
 
     def opposite(self) -> Condition:
@@ -78,7 +79,8 @@ class AnyOf(Condition):
             found = part.test(view)
             if found == YES:
                 return YES
-            truth = max(truth, found)
+            if found == MAYBE:
+                truth = MAYBE
         return truth
 
     def opposite(self) -> Condition:
@@ -153,11 +155,11 @@ class Within(Comparison):
 
 @dataclass(frozen=True, slots=True)
 class Like(Comparison):
-    patterns: tuple[re.Pattern[str], ...]
+    pattern: re.Pattern[str]
 
     def compare(self, value: Any, view: View) -> int:
         if isinstance(value, str):
-            return YES if any(pattern.match(value) for pattern in self.patterns) else NO
+            return YES if self.pattern.match(value) else NO
         return MAYBE if isinstance(value, Undetermined) else NO
 
 

@@ -44,7 +44,7 @@ def is_satisfiable(field: Field, comparisons: Sequence[Comparison]) -> bool:
     """Whether one value can meet them all."""
     wanted = [each for each in comparisons if not each.negated]
     unwanted = [each for each in comparisons if each.negated]
-    if any(each.opposite() in wanted for each in unwanted):
+    if wanted and any(each.opposite() in wanted for each in unwanted):
         return False
     can_be_absent = field.optional and all(isinstance(each, Known) for each in wanted)
     if can_be_absent or any(isinstance(each, Exists) for each in unwanted):
@@ -56,7 +56,7 @@ def is_satisfiable(field: Field, comparisons: Sequence[Comparison]) -> bool:
     gaps = sorted((each.low, each.high) for each in unwanted if isinstance(each, Within))
     allowed = [each.values for each in wanted if isinstance(each, Member) and not each.lists]
     barred = [each.values for each in unwanted if isinstance(each, Member) and not each.lists]
-    if field.kind.domain is not None:
+    if field.kind.domain is not None and not allowed:
         allowed.append(field.kind.domain)
 
     def fits(value: Hashable) -> bool:

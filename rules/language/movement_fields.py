@@ -80,6 +80,13 @@ DIRECTION = _field(
     "Out is all that is not a receipt: payments, grants, and output routed to others",
     lambda f: f.direction,
 )
+SHORTFALL = _field(
+    "shortfall_percent",
+    kinds.PERCENT,
+    "How far a swap's guaranteed minimum is below its expected output",
+    lambda f: f.shortfall_percent,
+    True,
+)
 
 MOVEMENT = (
     _field("kind", choice(*get_args(MovementKind)), "What happens", lambda f: f.movement.kind),
@@ -126,13 +133,7 @@ MOVEMENT = (
         "supply", "The token's supply, if it told the node", lambda v: v.item.token.supply
     ),
     _token_total("ceiling", "The approval ceiling that a pack gives the token", _ceiling),
-    _field(
-        "shortfall_percent",
-        kinds.PERCENT,
-        "How far a swap's guaranteed minimum is below its expected output",
-        lambda f: f.shortfall_percent,
-        True,
-    ),
+    SHORTFALL,
     _field(
         "resembles",
         kinds.ADDRESS,

@@ -12,12 +12,14 @@ from rules.facts import EnvelopeFacts, MismatchKind, OriginStatus, ProducerStatu
 from rules.language import kinds
 from rules.language.kinds import Kind, choice
 from rules.language.view import Claim, Field, View
+from rules.source.values import LAST_SECOND
 
 ACTIONS = (
     "transfer", "approve", "permit", "revoke-approval", "swap", "stake", "unstake", "claim",
     "restake", "mint", "burn", "deposit", "withdraw", "delegate", "bridge", "admin-op", "other",
 )  # fmt: skip
 
+_LAST_LOCAL_SECOND = LAST_SECOND - 86400
 _SHOWN_MISMATCHES = 3
 _MISMATCHES: dict[MismatchKind, str] = {
     "movement": "the declared movements differ from the real ones",
@@ -38,7 +40,7 @@ def in_zone(field: Field, zone: ZoneInfo) -> Field:
     """One of CLOCK's fields, read in this time zone."""
 
     def read(view: View) -> int:
-        moment = datetime.fromtimestamp(view.facts.now, zone)
+        moment = datetime.fromtimestamp(min(max(view.facts.now, 0), _LAST_LOCAL_SECOND), zone)
         return moment.weekday() if field is WEEKDAY else moment.hour * 60 + moment.minute
 
     return replace(field, read=read)

@@ -34,7 +34,7 @@ class NamedList:
     """The entries that are not addresses. The field that they are compared with types them."""
 
     @cached_property
-    def address_set(self) -> frozenset[Address]:
+    def address_set(self) -> frozenset[bytes]:
         """Shared by all the rules that use the list, so ask only once overrides are in."""
         return frozenset(self.addresses)
 

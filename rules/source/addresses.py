@@ -2,6 +2,7 @@
 
 import csv
 import re
+from binascii import unhexlify
 from collections.abc import Iterator
 
 from decoders.primitives import Address, keccak, parse_typed_address
@@ -9,10 +10,12 @@ from rules.source.faults import Fault, PackError, quoted, suggest
 
 MAX_FAULTS = 20
 
-Labels = dict[Address, str | None]
+Labels = dict[bytes, str | None]
+"""By address. Plain bytes, since the garbage collector would keep visiting each Address."""
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
 
+_LENGTH = 42
 _HEX_ADDRESS = r"0[xX][0-9a-fA-F]{40}"
 _ADDRESS = re.compile(_HEX_ADDRESS)
 _ATTEMPT = re.compile(r"0[xX][0-9a-zA-Z]{30,50}")
@@ -37,6 +40,10 @@ def looks_like_address(text: str) -> bool:
 
 def read_address(text: str) -> Address:
     """Raises ValueError, with a cause that reads on from the value's name."""
+    return Address(_address_bytes(text))
+
+
+def _address_bytes(text: str) -> bytes:
     if not _ADDRESS.fullmatch(text):
         raise ValueError(f"must be an address, 0x and 40 hex digits, not {quoted(text)}")
     digits = text[2:].encode()
@@ -46,7 +53,7 @@ def read_address(text: str) -> Address:
         capitals = int.from_bytes(keccak(lower)[:20]) & int(lower.translate(_LETTERS), 16)
         if capitals != int(digits.translate(_CAPITALS), 16):
             return parse_typed_address("0x" + text[2:])
-    return Address(bytes.fromhex(text[2:]))
+    return unhexlify(digits)
 
 
 def read_address_list(text: str, name: str, column: str | None = None) -> Labels:
@@ -55,6 +62,9 @@ def read_address_list(text: str, name: str, column: str | None = None) -> Labels
     Only rows above the first address are taken for a title or a header. Any other row without
     a sound address is a fault, so that no entry is ever lost in silence.
     """
+    if not text.strip():
+        message = "this file is empty, as after a failed export: if that is meant, add a # comment"
+        raise PackError([Fault(name, 1, 1, message)])
     reader = _ListReader(text, name, column)
     reader.read()
     if reader.faults:
@@ -130,21 +140,21 @@ class _ListReader:
     def _read_row(self, line: int, cells: list[str], address_at: int) -> None:
         given = cells[address_at].strip(_WRAPPING) if address_at < len(cells) else ""
         try:
-            address = read_address(given)
+            address = _address_bytes(given)
         except ValueError as error:
-            self._fault(line, given, f"this entry {error}")
+            missing = "this row has no address: remove it, or start it with # and a space"
+            self._fault(line, given, f"this entry {error}" if given else missing)
             return
-        label = None
-        for index, cell in enumerate(cells):
-            if not cell or index == address_at:
-                continue
-            if problem := self._problem(cell, index):
-                self._fault(line, cell, problem)
-            if index == self._label_at or (
-                self._label_at is None and not label and _is_words(cell)
-            ):
-                label = cell
-        self.labels[address] = self.labels.get(address) or label
+        if cells[0][:1] == "#" or len("".join(cells)) >= 2 * _LENGTH:
+            for index, cell in enumerate(cells):
+                if index != address_at and (problem := self._problem(cell, index)):
+                    self._fault(line, cell, problem)
+        if self._label_at is not None:
+            label = cells[self._label_at] if self._label_at < len(cells) else None
+        else:
+            label = next(filter(_is_words, cells[:address_at] + cells[address_at + 1 :]), None)
+        if not self.labels.setdefault(address, label or None):
+            self.labels[address] = label or None
 
     def _problem(self, other_cell: str, index: int) -> str | None:
         if index == 0 and other_cell.startswith("#") and other_cell[1:2].isalpha():
@@ -164,7 +174,7 @@ class _ListReader:
 
 def _delimiter_in(line: str) -> re.Match[str] | None:
     """The separator that stands next to an address."""
-    return _DELIMITER.search(line.partition(" #")[0]) if len(line) > 42 else None
+    return _DELIMITER.search(line.partition(" #")[0]) if len(line) > _LENGTH else None
 
 
 def _is_words(cell: str) -> bool:

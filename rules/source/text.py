@@ -15,6 +15,8 @@ _MARKS = (
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f]")
+# Western words never have four accented letters running. Other code pages have little else.
+_OTHER_SCRIPT = re.compile(rb"([\xa1-\xff])(?!\1)[\xa1-\xff]{3}")
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -47,13 +49,21 @@ def _decode(data: bytes, name: str) -> str:
         try:
             return data.decode()
         except UnicodeDecodeError:
-            encoding = "windows-1252"
+            encoding = _likely_encoding(data)
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         before = _tidy(data[: error.start].decode(encoding))
-        message = f"this cannot be read as {encoding} text: save the file as UTF-8"
+        message = f"this cannot be read as {encoding} text: save the whole file as UTF-8"
         raise PackError([fault_after(before, name, message)]) from None
+
+
+def _likely_encoding(data: bytes) -> str:
+    """Windows-1252, unless that would plainly garble the text. Then UTF-8, which will fail."""
+    as_utf8 = data.decode(errors="replace")
+    broken = as_utf8.count("\ufffd")
+    sound = len(as_utf8) - len(as_utf8.encode("ascii", errors="ignore")) - broken
+    return "utf-8" if sound >= broken or _OTHER_SCRIPT.search(data) else "windows-1252"
 
 
 def _wide_encoding(data: bytes) -> str | None:

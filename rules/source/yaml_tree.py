@@ -25,7 +25,10 @@ _MERGE = "<<"
 _UNREADABLE = re.compile(
     "[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]"
 )
-_BAD_INDENT = re.compile("^ *[\t\xa0]")
+_SYNTAX_HINTS = {
+    "^ *\t|\xa0": "Use ordinary spaces, not tabs or no-break spaces",
+    "^```": "Remove the Markdown fence",
+}
 _KEY_AFTER_COMMA = re.compile(r"(?!0[xX])[\d.]+ ?[A-Za-z]*")
 _ITEM_AFTER_COMMA = re.compile(r"0\d\d[\d.]*|(?!0[xX])[\d.]+ ?[A-Za-z]+")
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -114,8 +117,10 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str, name: str) -> Fault:
     message = f"this is not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line != line:
         message += f" ({error.context} that starts on line {error.context_mark.line + 1})"
-    if any(_BAD_INDENT.match(near) for near in text.split("\n")[max(line - 1, 0) : line + 1]):
-        message += ". Indent with ordinary spaces, not tabs or no-break spaces"
+    near = "\n".join(text.split("\n")[max(line - 1, 0) : line + 1])
+    for sign, hint in _SYNTAX_HINTS.items():
+        if re.search(sign, near, re.MULTILINE):
+            message += f". {hint}"
     return Fault(name, line + 1, column + 1, message)
 
 

@@ -31,6 +31,8 @@ def test_an_empty_file_is_empty_text():
         (b"one\ntwo\x00\x01 and the rest", "f:2:4: this is not a text file"),
         (b"PK\x03\x04rest", "f:1:1: this is a workbook"),
         (b"\xef\xbb\xbfok\n\xe9", "f:2:1: this cannot be read as utf-8"),
+        ("Café Müller\n".encode() + b"\xe9", "f:2:1: this cannot be read as utf-8"),
+        ("x,Москва".encode("cp1251"), "f:1:3: .*save the whole file as UTF-8"),
         (b"ab\x81", "f:1:3: this cannot be read as windows-1252"),
         ("ab".encode("utf-16") + b"c", "f:1:3: this cannot be read as utf-16"),
     ],

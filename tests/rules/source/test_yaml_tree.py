@@ -53,6 +53,10 @@ def test_aliases_and_merges_work():
         ("a:\n\tb: 1", "f:2:1: this is not valid YAML.*not tabs"),
         ("a: [1, 2\nb: 3", "f:2:2: this is not valid YAML.*starts on line 1"),
         ("a: 1 # note\u2028b: 2", "f:1:12: remove the invisible character U.2028"),
+        ("a:\xa01\nb: 2", "f:2:2: this is not valid YAML.*no-break spaces"),
+        ("```yaml\na: 1", "f:1:1: this is not valid YAML.*Markdown fence"),
+        ("a: {b: 1,000 USDC}", 'f:1:8: this is ambiguous as "1,000 USDC"'),
+        ("a: [1,000]", 'f:1:5: this is ambiguous as "1,000"'),
         ("a: {<<: 1}", "f:1:5: << merges mappings only"),
     ],
 )
