@@ -10,7 +10,7 @@ import click
 
 from firewall.files import UnusableInput
 from firewall.operator import client
-from firewall.paths import default_config_file, default_state_dir
+from firewall.paths import default_config_file, operator_state_dir
 from firewall.text import visible
 from rules.source.faults import PackError
 
@@ -68,11 +68,13 @@ def show(result: Any, as_json: bool, render: Callable[[Any], Iterable[str]]) -> 
 
 
 def find_state_dir(config: Path | None, state_dir: Path | None) -> Path:
-    if state_dir or config is None:
-        return state_dir or default_state_dir()
-    from firewall.config.load import ConfigSource
+    if config and not state_dir:
+        from firewall.config.load import ConfigSource
 
-    return ConfigSource(config).load(secrets=False).state_dir
+        loaded = ConfigSource(config).load(secrets=False)
+        if "state_dir" in loaded.model_fields_set:
+            return loaded.state_dir
+    return state_dir or operator_state_dir()
 
 
 def operator_command(render: Callable[[Any], Iterable[str]]) -> Callable[..., Any]:

@@ -133,6 +133,8 @@ class Limits(Section):
     decoded_calls: Count = 1024
     pack: Size = 8 * 2**20
     open_intents: Count = 1000
+    websockets: Count = 64
+    subscriptions: Count = 64
 
     @property
     def decoding(self) -> DecodeLimits:
