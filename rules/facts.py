@@ -9,7 +9,9 @@ from decoders.primitives import Address
 
 Verdict = Literal["deny", "hold", "warn"]
 Severity = Literal["low", "medium", "high", "critical"]
-RequestKind = Literal["evm-tx", "evm-batch", "signature", "bare-transaction", "cancel"]
+RequestKind = Literal[
+    "evm-tx", "evm-batch", "signature", "bare-transaction", "bare-signature", "cancel"
+]
 Direction = Literal["out", "in", "self"]
 Evidence = Literal["decoded", "simulated"]
 ProducerStatus = Literal["unsigned", "signed", "trusted"]
@@ -108,7 +110,7 @@ class Facts:
     accounts: frozenset[Address]
     """The signer, the envelope's `from`, and every smart account that the calls drive."""
     envelope: EnvelopeFacts | None = None
-    """None for a bare transaction or a cancellation."""
+    """None for a bare request or a cancellation."""
     effects: Literal["understood", "simulated", "unknown"] = "understood"
     """Whether the decoders account for everything, or simulation filled the gaps, or neither."""
     effects_gap: str | None = None

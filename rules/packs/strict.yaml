@@ -5,11 +5,11 @@ include: baseline
 
 rules:
   - id: bare-transaction
-    description: A transaction without an envelope has no producer to trust.
+    description: A transaction or a signature without an envelope has no producer to trust.
     when:
-      request_kind: bare-transaction
+      request_kind: [bare-transaction, bare-signature]
     verdict: deny
-    message: The transaction has no envelope, and only trusted producers are accepted
+    message: The request has no envelope, and only trusted producers are accepted
     remedy: Validate an envelope that a configured producer has signed.
 
 overrides:
