@@ -15,10 +15,16 @@ from decoders.accounts.multisend import (
     pack_transactions,
 )
 from decoders.accounts.safe import EXEC_TRANSACTION, SAFE
-from decoders.accounts.simple_account import EXECUTE_BATCH, EXECUTE_ONE, SIMPLE_ACCOUNT
+from decoders.accounts.simple_account import (
+    EXECUTE_BATCH,
+    EXECUTE_COLUMNS,
+    EXECUTE_COLUMNS_WITHOUT_VALUES,
+    EXECUTE_ONE,
+    SIMPLE_ACCOUNT,
+)
 from decoders.model import Call, DecodedCall
 from decoders.primitives import ZERO_ADDRESS, Address
-from decoders.user_operation import OPERATION_FUNCTION
+from decoders.user_operation import OPERATION_FUNCTION, Version
 
 _ACCOUNTS = (SAFE.name, ERC7579.name, SIMPLE_ACCOUNT.name)
 _LIBRARIES = (MULTI_SEND.name, MULTI_SEND_CALL_ONLY.name)
@@ -47,12 +53,19 @@ def erc7821_carrier(calls: Sequence[Call]) -> bytes:
     return abi.function(EXECUTE).encode(BATCH_MODE, with_selector[4:])
 
 
-def simple_account_carrier(calls: Sequence[Call]) -> bytes:
-    """One call suits every version. A batch needs version 0.8, as Simple7702Account is."""
+def simple_account_carrier(calls: Sequence[Call], version: Version = "0.8") -> bytes:
+    """`version` is that of the account's EntryPoint: each has a batch of its own."""
     _check_plain(calls, zero_is_self=False)
     if len(calls) == 1:
         return abi.function(EXECUTE_ONE).encode(*_row(calls[0]))
-    return abi.function(EXECUTE_BATCH).encode([_row(call) for call in calls])
+    if version == "0.8":
+        return abi.function(EXECUTE_BATCH).encode([_row(call) for call in calls])
+    targets, values, data = zip(*map(_row, calls), strict=True)
+    if version == "0.7":
+        return abi.function(EXECUTE_COLUMNS).encode(targets, values, data)
+    if any(values):
+        raise ValueError("a SimpleAccount 0.6 cannot send value in a batch")
+    return abi.function(EXECUTE_COLUMNS_WITHOUT_VALUES).encode(targets, data)
 
 
 def carries(decoded: DecodedCall, account: Address, calls: Sequence[Call]) -> bool:

@@ -36,6 +36,8 @@ class Effects:
     """The movements account for the call's native value. Otherwise a plain one is added."""
     unknown: str | None = None
     """Why the effects are incomplete, such as a router command that has no decoder."""
+    expiration: int | None = None
+    """As in DecodedSignature."""
 
 
 class Scope(Protocol):

@@ -8,7 +8,7 @@ Sources: @openzeppelin/contracts, @uniswap/v2-periphery (WETH9), Uniswap/permit2
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from decoders import abi
@@ -31,6 +31,8 @@ class Log:
     address: Address
     topics: tuple[bytes, ...]
     data: bytes
+    within: Address | None = field(default=None, compare=False)
+    """Which of a request's contracts was being called, where a simulation shows it."""
 
 
 def _topic(signature: str) -> bytes:

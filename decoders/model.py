@@ -60,6 +60,10 @@ class Movement:
     """A grant with no amount at all: `setApprovalForAll`, or DAI's `allowed`."""
     may_be_nft: bool = False
     """ERC-20 and ERC-721 share this selector, so `amount` may really be a token id."""
+    relative: bool = False
+    """It raises or lowers an allowance by `amount`, and the token logs the new total."""
+    is_gas: bool = False
+    """What a user operation pays in place of a transaction's fee."""
 
     @property
     def is_grant(self) -> bool:
@@ -178,3 +182,10 @@ class DecodedSignature:
     """The Unix time after which the signature is void; UINT256_MAX if it never is."""
     sign_in: SignIn | None = None
     error: str | None = None
+    expiration: int | None = None
+    """When an allowance that it sets runs out, where the message says."""
+
+    @property
+    def spends_until(self) -> int | None:
+        """Its deadline, or the end of the allowance that it sets if that is later."""
+        return None if self.deadline is None else max(self.deadline, self.expiration or 0)

@@ -4,9 +4,9 @@ Sources: go-ethereum's eth/tracers/native/call.go, @openzeppelin/contracts (pani
 @account-abstraction/contracts.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from decoders import abi
@@ -67,18 +67,21 @@ class _Frame:
         return frame.address("from" if frame.kind in _BORROWING else "to")
 
 
-def read_trace(obj: object) -> Trace:
-    """What took effect, in the order of execution. Raises Malformed."""
+def read_trace(obj: object, targets: Container[Address] = ()) -> Trace:
+    """What took effect, in the order of execution. Raises Malformed.
+
+    A log is `within` the outermost call to one of `targets`, or else the transaction's own.
+    """
     root = _frame(obj, None)
     gas_used = _number(root.fields.get("gasUsed"), "a frame's gasUsed")
     if root.fields.get("error"):
         return Trace(_failure(root), gas_used)
     native, logs, delegatecalls = [], [], []
-    pending: list[_Frame | Log] = [root]
+    pending: list[tuple[_Frame | Log, Address | None]] = [(root, None)]
     while pending:
-        step = pending.pop()
+        step, within = pending.pop()
         if isinstance(step, Log):
-            logs.append(step)
+            logs.append(replace(step, within=within or root.account()))
             continue
         if _runs_foreign_code(step):
             code = step.address("to")
@@ -89,7 +92,9 @@ def read_trace(obj: object) -> Trace:
         value = _number(step.fields.get("value") or 0, "a frame's value")
         if value and step.kind in _MOVING:
             native.append(transfer(NATIVE, step.address("from"), step.address("to"), value))
-        pending += reversed(_steps(step))
+        if within is None and step.kind == "CALL" and step.address("to") in targets:
+            within = step.address("to")
+        pending += ((inner, within) for inner in reversed(_steps(step)))
     return Trace(None, gas_used, tuple(native), tuple(logs), tuple(delegatecalls))
 
 

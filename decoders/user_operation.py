@@ -4,7 +4,7 @@ Sources: @account-abstraction/contracts; viem for the JSON-RPC form.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol, get_args
 
 import rlp
@@ -49,6 +49,8 @@ _DOMAIN_TYPE = b"EIP712Domain(string name,string version,uint256 chainId,address
 
 _ADDRESS, _HALF = len(ZERO_ADDRESS), WORD // 2
 _MAX_GAS_VALUE = 2**120 - 1
+_MOST_TRANSACTION_GAS = 2**24
+"""EIP-7825."""
 _MARKER_JSON = "0x7702"
 _MARKER = parse_bytes(_MARKER_JSON).ljust(_ADDRESS, b"\0")
 """In place of a factory, it says that the sender is an EIP-7702 account."""
@@ -255,7 +257,9 @@ def handle_ops_calldata(op: UserOperation, beneficiary: Address) -> bytes:
     return abi.function(HANDLE_OPS[op.version]).encode([struct], beneficiary)
 
 
-def decode_user_operation(op: UserOperation, entry_point: Address, scope: Scope) -> DecodedCall:
+def decode_user_operation(
+    op: UserOperation, entry_point: Address, scope: Scope, *, in_bundle: bool = False
+) -> DecodedCall:
     """The operation as a call from its sender to the EntryPoint. Raises LimitExceeded.
 
     Its children are the call that sets the account up, then the EntryPoint's call to the account.
@@ -276,6 +280,9 @@ def decode_user_operation(op: UserOperation, entry_point: Address, scope: Scope)
     if op.paymaster:
         gaps.append(f"its paymaster {op.paymaster} may charge the account in tokens")
     prefund = transfer(NATIVE, op.sender, entry_point, op.required_prefund, "max", via=entry_point)
+    # The bundler keeps any preVerificationGas, and in a bundle no rule sees the operation's price.
+    if not in_bundle and op.required_prefund <= _MOST_TRANSACTION_GAS * op.max_fee_per_gas:
+        prefund = replace(prefund, is_gas=True)
     signed = op.authorization
     return DecodedCall(
         Call(op.sender, entry_point),

@@ -1,26 +1,26 @@
 """An envelope's declared movements, compared with the decoded and the simulated ones."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from decoders.model import Movement, Token
+from decoders.model import NATIVE, Movement, Token
 from decoders.primitives import ZERO_ADDRESS, Address
+from decoders.protocols.weth import WETH
+from rules.budget import Budget, Holding, holding, is_nothing, received
 
 Describe = Callable[[Movement], str]
-Holding = tuple[Address, Token | None, int | None]
-"""An account, a token and, for an NFT, its id."""
 
-_UNBOUNDED = 2**128
-_ROUNDING = 2
-"""Base units by which tokens that count in shares, such as stETH, may log more than was asked."""
-_SMALLEST_ROUNDED = 10**6
+_WHOLE = 10_000
+"""In basis points."""
+_LARGEST_FEE_BPS = 1_000
+_WRAPPED = frozenset(address for found in WETH.deployments.values() for address in found)
 
 
 @dataclass(frozen=True, slots=True)
 class Claims:
     movements: tuple[Movement, ...]
-    """As declared; `unlimited` is the envelope's `isUnlimited`."""
+    """As declared; `unlimited` is the envelope's `isUnlimited`. A `max` one promises no receipt."""
     min_output: int | None = None
 
 
@@ -32,11 +32,25 @@ class Actual:
     is_complete: bool
     """Whether the decoders understood every call."""
     venues: frozenset[Address]
-    """Contracts that are called for more than a plain transfer, and may stand for their pools."""
+    """Contracts whose calls are not understood. Each may stand for whoever it pays."""
     simulated: tuple[Movement, ...] | None
     """None without a simulation that succeeded."""
     debts: frozenset[Address] = frozenset()
     """Tokens that count what the account owes."""
+    extra: tuple[Movement, ...] = ()
+    """What is spent in the simulation beyond `outflows`."""
+
+    @property
+    def spent(self) -> list[Movement]:
+        """The accounts' outflows and grants in the simulation."""
+        return [
+            m
+            for m in self.simulated or ()
+            if m.source in self.accounts
+            and m.source != m.recipient
+            and not (m.kind == "burn" and m.token in self.debts)
+            and not is_nothing(m)
+        ]
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,89 +70,46 @@ class Comparison:
     """Claims that only a simulation could settle, when there is none."""
 
 
-@dataclass(slots=True)
-class _Declared:
-    claim: Movement
-    left: int
-    is_used: bool = False
-    is_ceiling: bool = False
-
-
-class _Budget:
-    """What the envelope lets leave. Each actual movement draws on it once."""
-
-    def __init__(self, claims: Iterable[Movement], *, rounding: int = 0) -> None:
-        self.entries = [_Declared(claim, claim.amount or 0) for claim in claims]
-        self._by_token: dict[Token | None, list[_Declared]] = defaultdict(list)
-        for entry in self.entries:
-            if entry.claim.standard == "erc20" and entry.left >= _SMALLEST_ROUNDED:
-                entry.left += rounding
-            self._by_token[entry.claim.token].append(entry)
-
-    def of_asset(self, movement: Movement) -> list[_Declared]:
-        entries = self.entries if movement.token is None else self._by_token[movement.token]
-        return [entry for entry in entries if _same_asset(entry.claim, movement)]
-
-    def draw(self, movement: Movement, accepts: Callable[[Movement], bool]) -> bool:
-        entries = [entry for entry in self.of_asset(movement) if accepts(entry.claim)]
-        entries.sort(key=lambda entry: entry.claim.recipient != movement.recipient)
-        is_ceiling = movement.moves_value and (movement.via or movement.bound != "exact")
-        needed = movement.amount or 0
-        for entry in entries:
-            if needed and not entry.left:
-                continue
-            taken = min(needed, entry.left)
-            entry.left -= taken
-            needed -= taken
-            entry.is_used = True
-            entry.is_ceiling |= bool(is_ceiling) or movement.amount is None
-            if not needed:
-                return True
-        return False
-
-
 def compare(claims: Claims, actual: Actual, slippage_bps: int, describe: Describe) -> Comparison:
     result = Comparison()
-    outgoing = _outgoing(claims, actual)
-    decoded, simulated = _Budget(outgoing), _Budget(outgoing, rounding=_ROUNDING)
-
-    for movement in _undeclared_in_calldata(decoded, claims, actual):
-        declared = decoded.of_asset(movement)
-        instead = f" (declared: {describe(declared[0].claim)})" if declared else ""
+    budget, fees = Budget(_outgoing(claims, actual)), _fees(claims, actual)
+    for movement in _undeclared_in_calldata(budget, actual, fees):
+        declared = next(budget.of_asset(movement), None)
+        instead = f" (declared: {describe(declared.movement)})" if declared else ""
         result.mismatches.append(f"not declared: {describe(movement)}{instead}")
     if not result.mismatches:
-        for movement in _undeclared_in_simulation(simulated, actual):
+        for movement in _undeclared_in_simulation(budget, actual):
             result.mismatches.append(f"not declared, yet simulation shows: {describe(movement)}")
     if not result.mismatches:
-        for entry, in_simulation in zip(decoded.entries, simulated.entries, strict=True):
-            if _is_overstated(entry, in_simulation, claims, actual):
-                result.mismatches.append(f"declared, but not what happens: {describe(entry.claim)}")
-    for movement in _diverted(actual):
-        result.mismatches.append(f"simulation sends this elsewhere: {describe(movement)}")
+        for claim in (*_overstated(budget, claims, actual, fees), *_unrevoked(claims, actual)):
+            result.mismatches.append(f"declared, but not what happens: {describe(claim)}")
+        result.mismatches += _misstated_outputs(claims, actual, fees, slippage_bps, describe)
     _check_receipts(claims, actual, slippage_bps, describe, result)
     return result
-
-
-def beyond_calldata(actual: Actual) -> list[Movement]:
-    """The simulated outflows and grants that the decoded ones of known size do not cover."""
-    named = (m for m in actual.outflows if m.token is not None and m.kind != "revoke")
-    sized = _Budget(named, rounding=_ROUNDING)
-    return [
-        movement
-        for movement in _simulated_outflows(actual)
-        if not sized.draw(movement, _from_same_account(movement))
-    ]
 
 
 def departures(
     expected: Expectation, logged: Sequence[Movement], describe: Describe, *, is_final: bool
 ) -> list[str]:
-    """How the logs of the mined calls break what was declared. Logs do not show native value."""
+    """How the logs of the mined calls break what was declared.
+
+    Logs show neither native value nor which call made a payment, so this goes by totals.
+    """
     claims, actual = expected.claims, replace(expected.actual, simulated=tuple(logged))
-    budget = _Budget(_outgoing(claims, actual), rounding=_ROUNDING)
-    found = [f"not declared: {describe(m)}" for m in _undeclared_in_simulation(budget, actual)]
+    settled = {(m.source, m.token) for m in actual.outflows if m.moves_value}
+    stand_ins = actual.venues | {m.via for m in actual.outflows if m.token is None}
+
+    def covers(claim: Movement, movement: Movement) -> bool:
+        may_vary = (movement.source, movement.token) in settled or claim.recipient in stand_ins
+        is_paid = claim.recipient == movement.recipient or (movement.moves_value and may_vary)
+        return claim.source == movement.source and is_paid
+
+    budget = Budget(_outgoing(claims, actual))
+    found = [
+        f"not declared: {describe(m)}" for m in actual.spent if budget.draw(m, covers, logged=True)
+    ]
     if is_final:
-        found += (f"sent elsewhere: {describe(m)}" for m in _diverted(actual))
+        found += (f"sent elsewhere: {describe(m)}" for m in undelivered(actual))
         arrived = received(logged)
         for claim, needed in _needed_receipts(claims, actual, expected.slippage_bps):
             if claim.standard != "native" and (got := arrived[holding(claim)]) < needed:
@@ -146,28 +117,29 @@ def departures(
     return found
 
 
-def received(movements: Iterable[Movement]) -> Counter[Holding]:
-    totals: Counter[Holding] = Counter()
-    for movement in movements:
-        if movement.moves_value and movement.source != movement.recipient:
-            totals[holding(movement)] += movement.amount or 0
-    return totals
+def undelivered(actual: Actual, must_show: Iterable[Movement] = ()) -> Iterator[Movement]:
+    """Plain transfers of which the recipient gets less than half in the simulation.
+
+    Unless one is in `must_show`, it counts only if its token leaves all the same.
+    """
+    arrived, shown = received(actual.simulated or ()), set(must_show)
+    left = {(m.source, m.token) for m in actual.spent if m.moves_value and m.token != NATIVE}
+    for movement in actual.outflows:
+        is_plain = movement.kind == "transfer" and not movement.via and movement.bound == "exact"
+        is_visible = movement in shown or (movement.source, movement.token) in left
+        is_short = 2 * arrived[holding(movement)] < (movement.amount or 0)
+        if is_plain and is_visible and is_short and movement.source != movement.recipient:
+            yield movement
 
 
-def holding(movement: Movement) -> Holding:
-    return movement.recipient, movement.token, movement.token_id
-
-
-def _same_asset(claim: Movement, movement: Movement) -> bool:
-    if claim.is_grant != movement.is_grant:
-        return False
-    if movement.token is None:
-        return claim.standard == "erc20"
-    if movement.unlimited and movement.standard != "erc20":
-        return claim.standard in ("erc721", "erc1155") and not claim.token_id
-    if movement.unlimited:
-        return claim.unlimited or (claim.amount or 0) >= _UNBOUNDED
-    return claim.standard == movement.standard and claim.token_id == movement.token_id
+def from_other_calls(actual: Actual) -> Counter[Holding]:
+    """Simulated receipts from calls whose calldata does not size them, such as a reward."""
+    sized = {(holding(m), m.via) for m in actual.inflows if m.amount is not None}
+    return received(
+        m
+        for m in actual.simulated or ()
+        if m.via and sized.isdisjoint([(holding(m), m.via), (holding(m), None)])
+    )
 
 
 def _outgoing(claims: Claims, actual: Actual) -> list[Movement]:
@@ -179,125 +151,187 @@ def _is_receipt(claim: Movement, actual: Actual) -> bool:
     return claim.moves_value and comes_in
 
 
-def _is_nothing(movement: Movement) -> bool:
-    """Moves no value and grants nothing, so there is no need to declare it."""
-    is_empty = movement.amount == 0 and movement.bound != "min"
-    return movement.kind == "revoke" or is_empty
+def _totals(movements: Iterable[Movement]) -> Counter[Token | None]:
+    """By token, with the wrapped native token counted as the native one."""
+    totals: Counter[Token | None] = Counter()
+    for movement in movements:
+        if movement.moves_value:
+            totals[_asset(movement)] += movement.amount or 0
+    return totals
 
 
-def _from_same_account(movement: Movement) -> Callable[[Movement], bool]:
-    return lambda other: (
-        other.source == movement.source
-        and (movement.moves_value or other.recipient == movement.recipient)
-    )
+def _asset(movement: Movement) -> Token | None:
+    return NATIVE if movement.token in _WRAPPED else movement.token
 
 
-def _undeclared_in_calldata(budget: _Budget, claims: Claims, actual: Actual) -> Iterator[Movement]:
-    tokens_declared_in = {c.token for c in claims.movements if _is_receipt(c, actual)}
-    paid = {(m.source, m.token, m.recipient) for m in actual.simulated or ()}
+def _paid(actual: Actual) -> Counter[Token | None]:
+    fixed = (m for m in actual.outflows if m.source in actual.accounts and m.bound == "exact")
+    return _totals((*fixed, *actual.extra)) | _totals(actual.spent)
 
-    def covers(movement: Movement) -> Callable[[Movement], bool]:
-        def accepts(claim: Movement) -> bool:
-            if movement.source not in actual.accounts:
-                # Output routed to someone else may be declared from the router only as a
-                # side payment. Otherwise it would read as the account's own receipt.
-                is_side_payment = movement.via is None or claim.token in tokens_declared_in
-                from_right_place = claim.source in actual.accounts or (
-                    claim.source == movement.source and is_side_payment
-                )
-                return from_right_place and claim.recipient == movement.recipient
-            if claim.source != movement.source:
-                return False
-            if claim.recipient == movement.recipient:
-                return True
-            if movement.is_grant or (movement.via is None and movement.recipient != ZERO_ADDRESS):
-                return False
-            if movement.kind == "burn" and claim.recipient in (ZERO_ADDRESS, movement.token):
-                return True
-            is_pool = (claim.source, claim.token, claim.recipient) in paid
-            stands_for_venue = movement.recipient in (movement.via, ZERO_ADDRESS)
-            return stands_for_venue and (claim.recipient == movement.via or is_pool)
 
-        return accepts
+def _fees(claims: Claims, actual: Actual) -> set[Movement]:
+    """The claims of payments to others that are small beside what the account pays or gets."""
+    traded = _paid(actual) | _totals(c for c in claims.movements if _is_receipt(c, actual))
+    routed = {holding(m) for m in actual.outflows if m.via and m.source not in actual.accounts}
+    sources = {claim.source for claim in claims.movements}
+    aside = [
+        claim
+        for claim in _outgoing(claims, actual)
+        if holding(claim) in routed
+        or (claim.source not in actual.accounts and claim.recipient not in sources)
+    ]
+    totals = _totals(aside)
+    return {c for c in aside if totals[_asset(c)] * _WHOLE <= traded[_asset(c)] * _LARGEST_FEE_BPS}
+
+
+def _undeclared_in_calldata(
+    budget: Budget, actual: Actual, fees: set[Movement]
+) -> Iterator[Movement]:
+    plainly_paid = {holding(m) for m in actual.outflows if m.moves_value and not m.via}
+    pools = {
+        (m.source, m.token, m.recipient, m.via)
+        for m in actual.spent
+        if m.moves_value and (m.via or holding(m) not in plainly_paid)
+    }
+
+    def covers(claim: Movement, movement: Movement) -> bool:
+        if movement.source not in actual.accounts:
+            # Output routed to someone else is the account's payment. Declared from the router, it
+            # would read as a receipt, so only a fee may be.
+            is_aside = claim in fees if movement.via else claim.source == movement.source
+            is_sourced = is_aside or claim.source in actual.accounts
+            return is_sourced and claim.recipient == movement.recipient
+        if claim.source != movement.source:
+            return False
+        if claim.recipient == movement.recipient:
+            return True
+        if movement.kind == "burn":
+            return claim.recipient == movement.token
+        if movement.is_grant or movement.recipient != movement.via:
+            return False
+        is_burnt = claim.recipient == ZERO_ADDRESS and movement.token in (None, movement.via)
+        payment = (claim.source, claim.token, claim.recipient)
+        return is_burnt or (*payment, movement.via) in pools or (*payment, None) in pools
 
     # Plain movements go first, so that a ceiling cannot use up a claim that is theirs.
-    for movement in sorted(actual.outflows, key=lambda m: m.via is not None):
-        if not budget.draw(movement, covers(movement)) and not _is_nothing(movement):
+    outflows = (m for m in actual.outflows if m.kind != "revoke")
+    for movement in sorted(outflows, key=lambda m: (m.is_gas, m.via is not None)):
+        is_optional = is_nothing(movement) or movement.is_gas
+        if budget.draw(movement, covers, logged=False) and not is_optional:
             yield movement
 
 
-def _simulated_outflows(actual: Actual) -> Iterator[Movement]:
-    for movement in actual.simulated or ():
-        leaves = movement.source in actual.accounts and movement.source != movement.recipient
-        repays = movement.kind == "burn" and movement.token in actual.debts
-        if leaves and not repays and not _is_nothing(movement):
-            yield movement
+def _undeclared_in_simulation(budget: Budget, actual: Actual) -> Iterator[Movement]:
+    def covers(claim: Movement, movement: Movement) -> bool:
+        is_venue = claim.recipient in actual.venues and movement.via in (None, claim.recipient)
+        is_paid = claim.recipient == movement.recipient or (movement.moves_value and is_venue)
+        return claim.source == movement.source and is_paid
+
+    return (movement for movement in actual.extra if budget.draw(movement, covers, logged=True))
 
 
-def _undeclared_in_simulation(budget: _Budget, actual: Actual) -> Iterator[Movement]:
-    # Where the calldata already settled who is paid, the hops and token fees on the way may vary.
-    settled = {(m.source, m.token) for m in actual.outflows if m.moves_value}
-
-    def covers(movement: Movement) -> Callable[[Movement], bool]:
-        def accepts(claim: Movement) -> bool:
-            if claim.source != movement.source:
-                return False
-            if claim.recipient == movement.recipient:
-                return True
-            is_settled = (movement.source, movement.token) in settled
-            return movement.moves_value and (is_settled or claim.recipient in actual.venues)
-
-        return accepts
-
-    for movement in _simulated_outflows(actual):
-        if not budget.draw(movement, covers(movement)):
-            yield movement
-
-
-def _is_overstated(
-    entry: _Declared, in_simulation: _Declared, claims: Claims, actual: Actual
-) -> bool:
-    claim = entry.claim
-    if entry.is_used:
-        is_ceiling = entry.is_ceiling or (claim.moves_value and claim.recipient in actual.venues)
-        is_drawn_elsewhere = not actual.is_complete and in_simulation.left <= _ROUNDING
-        return entry.left > 0 and not is_ceiling and not is_drawn_elsewhere
-    if in_simulation.is_used or not claim.amount:
-        return False
-    if claim.source not in actual.accounts:
-        is_hop = any(other.source == claim.recipient for other in claims.movements)
-        is_fee = any(_is_receipt(other, actual) for other in claims.movements)
-        return not is_hop and not is_fee
-    if claim.source == claim.recipient:
-        return False
-    return actual.is_complete or actual.simulated is not None
+def _overstated(
+    budget: Budget, claims: Claims, actual: Actual, fees: set[Movement]
+) -> Iterator[Movement]:
+    decoded = {holding(m) for m in actual.outflows}
+    hops = {(m.source, holding(m)) for m in actual.spent if holding(m) not in decoded}
+    given = {(m.source, holding(m), m.amount) for m in actual.inflows}
+    on_the_way, paid = _on_the_way(claims, actual), _paid(actual)
+    for entry in budget.entries:
+        claim = entry.movement
+        if entry.is_used:
+            is_ceiling = entry.is_ceiling or (
+                claim.moves_value and claim.recipient in actual.venues
+            )
+            is_true = is_ceiling or not entry.left
+        elif not claim.amount or claim.source == claim.recipient:
+            is_true = True
+        elif claim.source in actual.accounts:
+            cannot_tell = not actual.is_complete and actual.simulated is None
+            is_true = cannot_tell or (claim.source, holding(claim)) in hops
+        else:
+            # Between third parties: anything but output that ends with someone else.
+            passes_on = claim.recipient in on_the_way or claim.amount <= paid[_asset(claim)]
+            is_given = (claim.source, holding(claim), claim.amount) in given
+            is_true = passes_on or is_given or claim in fees
+        if not is_true:
+            yield claim
 
 
-def _diverted(actual: Actual) -> Iterator[Movement]:
-    """Plain token transfers of which the recipient gets less than half, while the tokens leave."""
-    arrived = received(actual.simulated or ())
-    left = {(m.source, m.token) for m in _simulated_outflows(actual) if m.moves_value}
-    for movement in actual.outflows:
-        is_plain = movement.kind == "transfer" and not movement.via and movement.bound == "exact"
-        if is_plain and movement.standard != "native" and (movement.source, movement.token) in left:
-            is_short = 2 * arrived[holding(movement)] < (movement.amount or 0)
-            if is_short and movement.source != movement.recipient:
-                yield movement
+def _on_the_way(claims: Claims, actual: Actual) -> set[Address]:
+    """The addresses from which declared movements lead to the account, and those that unwrap."""
+    found, reached = set(actual.accounts), set(actual.accounts)
+    while reached := {c.source for c in claims.movements if c.amount and c.recipient in reached}:
+        reached -= found
+        found |= reached
+    return found | _WRAPPED | {ZERO_ADDRESS}
+
+
+def _unrevoked(claims: Claims, actual: Actual) -> Iterator[Movement]:
+    if not actual.is_complete:
+        return
+    happened = (*actual.outflows, *actual.inflows, *(actual.simulated or ()))
+    revoked = {(m.source, m.token, m.recipient) for m in happened if m.kind == "revoke"}
+    for claim in claims.movements:
+        # An NFT's approval is cleared by naming nobody, so the calldata has no spender.
+        spenders = (claim.recipient, ZERO_ADDRESS if claim.standard == "erc721" else None)
+        if claim.kind == "revoke" and all(
+            (claim.source, claim.token, spender) not in revoked for spender in spenders
+        ):
+            yield claim
+
+
+def _misstated_outputs(
+    claims: Claims, actual: Actual, fees: set[Movement], slippage_bps: int, describe: Describe
+) -> Iterator[str]:
+    """Output routed to someone else, whose size the calldata leaves open."""
+    routed = [
+        m
+        for m in actual.outflows
+        if m.via and m.source not in actual.accounts and (m.amount is None or m.bound == "min")
+    ]
+    declared, arrived = received(claims.movements), received(actual.simulated or ())
+    guaranteed = received(m for m in actual.outflows if m.bound != "max")
+    fee_holdings = set(map(holding, fees))
+    for movement in routed:
+        for key, amount in arrived.items():
+            is_this = key[0] == movement.recipient and movement.token in (None, key[1])
+            if is_this and amount * _WHOLE > declared[key] * (_WHOLE + slippage_bps):
+                shown = describe(replace(movement, token=key[1], amount=amount, bound="exact"))
+                yield f"more than declared in simulation: {shown}"
+        key = holding(movement)
+        if movement.bound == "min" and key not in fee_holdings:
+            needed = _least(declared[key], claims.min_output, slippage_bps)
+            if guaranteed[key] < needed:
+                yield f"{needed} base units are needed, but the calldata has {describe(movement)}"
+
+
+def _least(declared: int, min_output: int | None, slippage_bps: int) -> int:
+    """However low the stated minimum, under half of the declared amount is not that amount."""
+    if min_output is not None:
+        return max(min_output, declared // 2)
+    return -(-declared * (_WHOLE - slippage_bps) // _WHOLE)
 
 
 def _needed_receipts(
     claims: Claims, actual: Actual, slippage_bps: int
 ) -> Iterator[tuple[Movement, int]]:
     """A claim for each asset that is declared to come in, and the least that must."""
-    incoming = [c for c in claims.movements if c.moves_value and c.recipient in actual.accounts]
-    examples = {holding(claim): claim for claim in incoming}
-    declared = received(incoming)
-    outputs = [key for key in declared if key in _swapped(actual)] or list(declared)
-    for key, amount in declared.items():
-        if claims.min_output is not None and outputs == [key]:
-            yield examples[key], claims.min_output
+    incoming = [
+        c
+        for c in claims.movements
+        if c.moves_value and c.recipient in actual.accounts and c.bound != "max"
+    ]
+    examples = {holding(c): c for c in incoming if c.source != c.recipient}
+    declared, swapped = received(incoming), _swapped(actual)
+    outputs = [key for key in examples if key in swapped] or list(examples)
+    for key, claim in examples.items():
+        min_output = claims.min_output if outputs == [key] else None
+        # How low a swap's minimum may be is for the rules, which see its shortfall.
+        if min_output is not None and key in swapped:
+            yield claim, min_output
         else:
-            yield examples[key], -(-amount * (10_000 - slippage_bps) // 10_000)
+            yield claim, _least(declared[key], min_output, slippage_bps)
 
 
 def _swapped(actual: Actual) -> set[Holding]:
@@ -308,6 +342,9 @@ def _check_receipts(
     claims: Claims, actual: Actual, slippage_bps: int, describe: Describe, result: Comparison
 ) -> None:
     guaranteed = received(m for m in (*actual.inflows, *actual.outflows) if m.bound != "max")
+    assured = guaranteed | (
+        received(m for m in actual.inflows if m.bound != "max") + from_other_calls(actual)
+    )
     simulated, swapped = received(actual.simulated or ()), _swapped(actual)
     for claim, needed in _needed_receipts(claims, actual, slippage_bps):
         key, what = holding(claim), describe(claim)
@@ -318,7 +355,7 @@ def _check_receipts(
         )
         shortage = f"base units where {needed} are needed"
         # Simulation shows today's price. Only the calldata's minimum binds a swap.
-        if guaranteed[key] < needed and (key in swapped or actual.simulated is None):
+        if assured[key] < needed and (key in swapped or actual.simulated is None):
             if key not in swapped and may_grow:
                 result.unverified.append(f"the calldata does not fix this receipt: {what}")
             else:

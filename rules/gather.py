@@ -1,6 +1,6 @@
 """Decoded calls and a simulation, merged into what rules see."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -12,16 +12,28 @@ from decoders.model import (
     Movement,
     Token,
     overall_status,
+    transfer,
 )
 from decoders.primitives import UINT256_MAX, Address
-from rules.claims import Actual, Claims, Expectation, beyond_calldata, compare, holding, received
-from rules.facts import CallFact, Direction, Evidence, Mismatch, MovementFact, TokenInfo
+from rules.budget import holding, received
+from rules.claims import Actual, Claims, Expectation, compare, from_other_calls, undelivered
+from rules.facts import (
+    CallFact,
+    Direction,
+    Evidence,
+    Mismatch,
+    MismatchKind,
+    MovementFact,
+    TokenInfo,
+)
+from rules.reconcile import reconcile, unattributed
 from rules.source.values import format_units
 
-_PLAIN_PROTOCOLS = (None, "erc20", "erc721", "erc1155")
+_SENTINEL = 2**96 - 1
 _NATIVE_INFO = TokenInfo("ETH", 18)
 
 Tokens = Mapping[Address, TokenInfo]
+_Known = tuple[Movement, Direction, Evidence]
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +89,12 @@ class Decoded:
         return min((deadline for deadline in deadlines if deadline is not None), default=None)
 
     @property
+    def targets(self) -> frozenset[Address]:
+        """The contracts that are called for their own sake, and not to pass calls on."""
+        leaves = (node.decoded.call.to for node in self.nodes if not node.decoded.children)
+        return frozenset(filter(None, leaves)) - self.accounts
+
+    @property
     def gap(self) -> str | None:
         """The first thing that no decoder understands."""
         if self.signature and self.signature.status == "unknown":
@@ -109,7 +127,7 @@ def gather(
     """`claims` is None for a request that has no envelope."""
     simulated = simulation.movements if simulation and simulation.error is None else None
     placed = [(_resolve_nft(m, tokens), direction) for m, direction in decoded.movements]
-    actual = Actual(
+    stated = Actual(
         decoded.accounts,
         tuple(_as_claimed(m, claims, tokens) for m, way in placed if way == "out"),
         tuple(_as_claimed(m, claims, tokens) for m, way in placed if way == "in"),
@@ -118,21 +136,25 @@ def gather(
         simulated=simulated,
         debts=frozenset(token for token, info in tokens.items() if info.is_debt),
     )
-    extra = beyond_calldata(actual)
-    gap = decoded.gap or _unsized(actual, tokens)
+    outflows, extra = reconcile(stated.outflows, stated.spent)
+    actual = replace(stated, outflows=outflows, extra=extra)
+    gap = decoded.gap or _unsized(stated, tokens)
     if claims is None:
-        mismatches = list(_unstated(extra, actual, tokens))
+        mismatches = list(_unstated(stated, actual, tokens))
     else:
         comparison = compare(claims, actual, slippage_bps, lambda m: describe(m, tokens))
         mismatches = [Mismatch("movement", detail) for detail in comparison.mismatches]
         gap = gap or next(iter(comparison.unverified), None)
+    if simulated is not None:
+        mismatches += _unconfirmed(decoded, actual, claims, tokens)
     calls = (*decoded.nodes, *_simulated_calls(decoded, simulation))
     expected = None
     # A mismatch that a pack lets through is no surprise later, and nor is a blind approval.
-    if not any(m.kind == "movement" for m in mismatches) and (claims or not gap or simulated):
+    is_blind = claims is None and gap is not None and simulated is None
+    if not is_blind and not any(m.kind == "movement" for m in mismatches):
         expected = Expectation(
-            claims or _implied_claims(actual, extra, slippage_bps),
-            replace(actual, simulated=None),
+            _with_new_totals(claims or _implied_claims(actual, slippage_bps), actual),
+            replace(actual, simulated=None, extra=()),
             slippage_bps,
             changes_control=any(call.decoded.takeover for call in calls),
         )
@@ -140,7 +162,7 @@ def gather(
         "understood" if gap is None else "unknown" if simulated is None else "simulated",
         gap,
         calls,
-        tuple(_movement_facts(placed, extra, actual, claims, tokens)),
+        tuple(_movement_facts(placed, actual, claims, tokens)),
         tuple(mismatches),
         expected,
     )
@@ -210,8 +232,7 @@ def _as_claimed(movement: Movement, claims: Claims | None, tokens: Tokens) -> Mo
 
 def _venues(decoded: Decoded) -> Iterator[Address]:
     for node in (fact.decoded for fact in decoded.nodes):
-        is_plain = node.status == "understood" and node.protocol in _PLAIN_PROTOCOLS
-        if node.call.to and not is_plain and node.call.to not in decoded.accounts:
+        if node.call.to and node.status != "understood" and node.call.to not in decoded.accounts:
             yield node.call.to
 
 
@@ -226,33 +247,58 @@ def _unsized(actual: Actual, tokens: Tokens) -> str | None:
     return None
 
 
-def _unstated(extra: Sequence[Movement], actual: Actual, tokens: Tokens) -> Iterator[Mismatch]:
+def _unstated(stated: Actual, actual: Actual, tokens: Tokens) -> Iterator[Mismatch]:
     """With no envelope, the calldata is all that has been declared."""
-    unsized = [m for m in actual.outflows if _is_unsized(m)]
-    for movement in extra:
-        if not any(_stands_for(decoded, movement) for decoded in unsized):
-            detail = f"simulation shows what the calldata does not: {describe(movement, tokens)}"
-            yield Mismatch("movement" if actual.is_complete else "unstated", detail)
+    cause = "simulation shows what the calldata does not"
+    for movement in actual.extra:
+        kind: MismatchKind = "movement" if actual.is_complete else "unstated"
+        yield Mismatch(kind, f"{cause}: {describe(movement, tokens)}")
+    burnt = {(m.source, m.token) for m in actual.spent if m.kind == "burn"}
+    for before, sized in zip(stated.outflows, actual.outflows, strict=True):
+        # Any contract can pose as a vault, and `mint` lets it take any amount of any token.
+        is_open = before.token is None and before.amount is None and sized.amount is not None
+        if is_open and (sized.source, sized.token) not in burnt:
+            yield Mismatch("unstated", f"{cause}: {describe(sized, tokens)}")
 
 
-def _implied_claims(actual: Actual, extra: Sequence[Movement], slippage_bps: int) -> Claims:
-    """For a bare transaction: its calldata, and what simulation added, with room for drift."""
-    stated = (
-        replace(m, amount=UINT256_MAX if m.amount is None else m.amount)
-        for m in actual.outflows
-        if m.token is not None
+def _unconfirmed(
+    decoded: Decoded, actual: Actual, claims: Claims | None, tokens: Tokens
+) -> Iterator[Mismatch]:
+    """Decoded movements that the simulation does not bear out."""
+    # A contract can pose as an account and make none of its calls.
+    carried = (
+        m
+        for node in decoded.nodes
+        for m in node.decoded.movements
+        if len(node.path) > 1
+        and m.source in actual.accounts
+        and (m.token == NATIVE or token_info(m.token, tokens).supply is not None)
     )
-    seen = (replace(m, amount=(m.amount or 0) * (10_000 + slippage_bps) // 10_000) for m in extra)
-    return Claims((*stated, *seen))
+    for movement in undelivered(actual, carried):
+        yield Mismatch("movement", f"simulation does not deliver: {describe(movement, tokens)}")
+    if not actual.is_complete:
+        declared = claims.movements if claims else ()
+        for movement in unattributed(actual.outflows, actual.spent, declared):
+            cause = "this node's simulation does not show which call makes it"
+            yield Mismatch("unstated", f"{describe(movement, tokens)}, and {cause}")
 
 
-def _stands_for(unsized: Movement, simulated: Movement) -> bool:
-    if not simulated.moves_value or simulated.source != unsized.source:
-        return False
-    if unsized.token is None:
-        within = unsized.amount is None or (simulated.amount or 0) <= unsized.amount
-        return within and simulated.standard == "erc20"
-    return unsized.token == simulated.token
+def _implied_claims(actual: Actual, slippage_bps: int) -> Claims:
+    """For a bare transaction: its calldata, and what simulation added, with room for drift."""
+
+    def ceiling(movement: Movement, may_drift: bool) -> Movement:
+        amount = UINT256_MAX if movement.amount is None else movement.amount
+        room = amount * slippage_bps // 10_000 if may_drift else 0
+        return replace(movement, amount=amount + room, bound="max")
+
+    stated = (ceiling(m, m.bound != "exact") for m in actual.outflows if m.token is not None)
+    return Claims((*stated, *(ceiling(m, True) for m in actual.extra)))
+
+
+def _with_new_totals(claims: Claims, actual: Actual) -> Claims:
+    """A changed allowance is logged as its new total, which the calldata does not give."""
+    totals = (replace(m, kind="approve", amount=UINT256_MAX) for m in actual.outflows if m.relative)
+    return replace(claims, movements=(*claims.movements, *totals))
 
 
 def _simulated_calls(decoded: Decoded, simulation: Simulation | None) -> Iterator[CallFact]:
@@ -277,51 +323,68 @@ def _simulated_calls(decoded: Decoded, simulation: Simulation | None) -> Iterato
 
 def _movement_facts(
     placed: Sequence[tuple[Movement, Direction]],
-    extra: Sequence[Movement],
     actual: Actual,
     claims: Claims | None,
     tokens: Tokens,
 ) -> Iterator[MovementFact]:
     declared = claims.movements if claims else ()
     unlimited = {(c.token, c.recipient) for c in declared if c.unlimited}
-    expected = received(declared) | received(actual.simulated or ())
+    expected = (received(declared) | received(actual.simulated or ())) - from_other_calls(actual)
     guaranteed = received(actual.inflows)
-
-    def fact(movement: Movement, direction: Direction, evidence: Evidence) -> MovementFact:
+    minted = received(m for m in actual.simulated or () if m.kind == "mint")
+    for movement, direction, evidence in _with_grants_summed(_evidence(placed, actual)):
         key, shortfall = holding(movement), None
         if movement.bound == "min" and direction == "in" and expected[key]:
             shortfall = max(0, (expected[key] - guaranteed[key]) * 100 // expected[key])
-        return MovementFact(
-            movement,
-            direction,
-            evidence,
-            token_info(movement.token, tokens),
-            movement.is_grant and (movement.token, movement.recipient) in unlimited,
-            shortfall,
-        )
+        info = token_info(movement.token, tokens)
+        if info.supply is not None:
+            info = replace(info, supply=info.supply + minted[movement.source, movement.token, None])
+        is_claimed = movement.is_grant and (movement.token, movement.recipient) in unlimited
+        yield MovementFact(movement, direction, evidence, info, is_claimed, shortfall)
 
+
+def _evidence(placed: Sequence[tuple[Movement, Direction]], actual: Actual) -> Iterator[_Known]:
+    """Each movement once: as decoded, or as simulated where the calldata leaves it open."""
+    outflows = iter(actual.outflows)
     for movement, direction in placed:
+        sized = next(outflows) if direction == "out" else movement
         if not _is_unsized(movement) or actual.simulated is None:
-            yield fact(movement, direction, "decoded")
-        elif direction == "out" and movement.source in actual.accounts:
-            if not any(_stands_for(movement, simulated) for simulated in extra):
-                yield fact(movement, direction, "decoded")
+            yield movement, direction, "decoded"
         elif direction == "out":
-            sized = _routed_in_simulation(movement, actual.simulated)
-            yield fact(sized or movement, direction, "simulated" if sized else "decoded")
-    for movement in extra:
-        yield fact(movement, "out", "simulated")
-    sized_receipts = {holding(m) for m in actual.inflows if not _is_unsized(m)}
+            if movement.source not in actual.accounts:
+                sized = _routed_in_simulation(sized, actual.simulated)
+            yield sized, direction, "decoded" if sized == movement else "simulated"
+    # To rules, `via` names a protocol that the firewall knows.
+    yield from (
+        (replace(m, via=None) if m.moves_value else m, "out", "simulated") for m in actual.extra
+    )
+    sized_receipts = received(m for m in actual.inflows if not _is_unsized(m))
     for movement in actual.simulated or ():
         comes_in = movement.recipient in actual.accounts and movement.source not in actual.accounts
         if comes_in and movement.moves_value and holding(movement) not in sized_receipts:
-            yield fact(movement, "in", "simulated")
+            yield replace(movement, via=None), "in", "simulated"
 
 
-def _routed_in_simulation(routed: Movement, simulated: Sequence[Movement]) -> Movement | None:
+def _with_grants_summed(known: Iterable[_Known]) -> list[_Known]:
+    """One spender can use each grant in turn, so several small ones are one large one."""
+    summed: dict[object, _Known] = {}
+    for index, (movement, direction, evidence) in enumerate(known):
+        key: object = index
+        amount = movement.amount
+        if movement.is_grant and movement.standard == "erc20" and amount and amount != _SENTINEL:
+            key = (movement.token, movement.source, movement.recipient, movement.via)
+            if key in summed:
+                total = min(amount + (summed[key][0].amount or 0), UINT256_MAX)
+                movement = replace(movement, amount=total)
+        summed[key] = (movement, direction, evidence)
+    return list(summed.values())
+
+
+def _routed_in_simulation(routed: Movement, simulated: Sequence[Movement]) -> Movement:
     """Output that goes to someone else, with the token and amount that the simulation shows."""
     totals = received(m for m in simulated if m.recipient == routed.recipient)
     found = [(key[1], total) for key, total in totals.items() if routed.token in (None, key[1])]
     if len(found) != 1:
-        return None
-    return replace(routed, token=found[0][0], amount=found[0][1], bound="exact")
+        return routed
+    ((token, total),) = found
+    return transfer(token, routed.source, routed.recipient, total, via=routed.via)

@@ -17,7 +17,8 @@ from decoders.user_operation import (
 
 def _handle_ops(version: Version, call: Invocation, scope: Scope) -> Effects:
     operations = (UserOperation.from_struct(version, struct) for struct in call.args["ops"])
-    return Effects(children=tuple(decode_user_operation(op, call.to, scope) for op in operations))
+    children = (decode_user_operation(op, call.to, scope, in_bundle=True) for op in operations)
+    return Effects(children=tuple(children))
 
 
 def _deposit(call: Invocation, scope: Scope) -> Effects:

@@ -12,6 +12,8 @@ SIMPLE_ACCOUNT = Contract("simple-account")
 _CALL = "(address target, uint256 value, bytes data)"
 EXECUTE_ONE = f"execute{_CALL}"
 EXECUTE_BATCH = f"executeBatch({_CALL}[] calls)"
+EXECUTE_COLUMNS = "executeBatch(address[] targets, uint256[] values, bytes[] data)"
+EXECUTE_COLUMNS_WITHOUT_VALUES = "executeBatch(address[] targets, bytes[] data)"
 
 
 @SIMPLE_ACCOUNT.function(EXECUTE_ONE, EXECUTE_BATCH)
@@ -21,10 +23,7 @@ def _execute(call: Invocation, scope: Scope) -> Effects:
     return performs(call.to, calls, scope)
 
 
-@SIMPLE_ACCOUNT.function(
-    "executeBatch(address[] targets, bytes[] data)",
-    "executeBatch(address[] targets, uint256[] values, bytes[] data)",
-)
+@SIMPLE_ACCOUNT.function(EXECUTE_COLUMNS, EXECUTE_COLUMNS_WITHOUT_VALUES)
 def _execute_columns(call: Invocation, scope: Scope) -> Effects:
     targets, data = call.args["targets"], call.args["data"]
     values = call.args.get("values") or (0,) * len(targets)

@@ -6,6 +6,7 @@ None of these names its owner, so the owner is the signer.
 from collections.abc import Callable
 from dataclasses import replace
 
+from decoders.abi import Arguments
 from decoders.contract import Effects, Scope
 from decoders.model import transfer
 from decoders.protocols.permit2 import PERMIT2, permitted
@@ -39,17 +40,22 @@ def _form(whole_type: str, read: _Read) -> Form:
     return Form(PERMIT2.name, whole_type, read, PERMIT2.name)
 
 
+def _listed(one_or_batch: Arguments | tuple[Arguments, ...]) -> tuple[Arguments, ...]:
+    return one_or_batch if isinstance(one_or_batch, tuple) else (one_or_batch,)
+
+
 def _allowances(signing: Signing, scope: Scope) -> Effects:
     grants = permitted(signing.message, signing.signer, signing.verifier, scope)
-    return Effects(grants, deadline=signing.message["sigDeadline"])
+    ends = (d["expiration"] for d in _listed(signing.message["details"]) if d["amount"])
+    return Effects(
+        grants, deadline=signing.message["sigDeadline"], expiration=max(ends, default=None)
+    )
 
 
 def _transfers(signing: Signing, scope: Scope) -> Effects:
     """The spender picks the recipient, so each is a grant to the spender. Zero revokes nothing."""
     permit, owner, permit2 = signing.message, signing.signer, signing.verifier
-    tokens = (
-        permit["permitted"] if isinstance(permit["permitted"], tuple) else [permit["permitted"]]
-    )
+    tokens = _listed(permit["permitted"])
     scope.count(len(tokens))
     grants = (
         transfer(

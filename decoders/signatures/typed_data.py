@@ -41,6 +41,7 @@ def decode_typed_data(typed: Mapping[str, Any], signer: Address, scope: Scope) -
         effects.drives,
         effects.deadline,
         error=next(inner_errors, None) or effects.unknown,
+        expiration=effects.expiration,
     )
 
 

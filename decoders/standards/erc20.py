@@ -33,7 +33,8 @@ def _approve(call: Invocation, scope: Scope) -> Effects:
 def _increase_allowance(call: Invocation, scope: Scope) -> Effects:
     if not call.args["amount"]:
         return Effects()
-    return Effects((allowance(call.to, call.sender, call.args["spender"], call.args["amount"]),))
+    raised = allowance(call.to, call.sender, call.args["spender"], call.args["amount"])
+    return Effects((replace(raised, relative=True),))
 
 
 @ERC20.function(
@@ -42,7 +43,13 @@ def _increase_allowance(call: Invocation, scope: Scope) -> Effects:
 )
 def _decrease_allowance(call: Invocation, scope: Scope) -> Effects:
     lowered = allowance(call.to, call.sender, call.args["spender"], call.args["amount"])
-    return Effects((replace(lowered, kind="revoke"),))
+    return Effects((replace(lowered, kind="revoke", relative=True),))
+
+
+@ERC20.function("burnFrom(address account, uint256 amount)")
+def _burn_from(call: Invocation, scope: Scope) -> Effects:
+    holder, amount = call.args["account"], call.args["amount"]
+    return Effects((transfer(call.to, holder, ZERO_ADDRESS, amount, kind="burn"),))
 
 
 @ERC20.function("burn(uint256 amount)")

@@ -7,6 +7,7 @@ from decoders.carriers import erc7821_carrier, safe_carrier, simple_account_carr
 from decoders.model import Call
 from decoders.primitives import ZERO_ADDRESS, Address, to_hex
 from decoders.registry import Registry
+from decoders.user_operation import entry_point_version
 from firewall.decision.request import Request
 from firewall.decision.world import AccountType
 from firewall.node.client import Node
@@ -53,7 +54,8 @@ async def build_carrier(
         elif returned_number(batches) == 1:
             data = erc7821_carrier(calls)
         elif returned_number(entry_point):
-            data = simple_account_carrier(calls)
+            version = entry_point_version(Address(returned_bytes(entry_point)[12:32]), registry)
+            data = simple_account_carrier(calls, version or "0.8")
         else:
             raise ValueError(f"{account} is no kind of account that a carrier can be built for")
     except ValueError as obstacle:

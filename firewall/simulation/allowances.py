@@ -1,9 +1,14 @@
 """Telling a grant from a report of spending, since many tokens log both as Approval."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
 
-from decoders.model import Movement
-from decoders.primitives import Address
+from decoders.abi import WORD
+from decoders.logs import Log, movements_in_logs, parse_log
+from decoders.model import Malformed, Movement
+from decoders.primitives import Address, to_hex
+from decoders.registry import Registry
 from firewall.node.client import Node
 from firewall.node.contract_calls import ask, returned_number
 from firewall.node.errors import NodeError
@@ -34,10 +39,41 @@ async def read_allowances(
     return {key: returned_number(reply) or 0 for key, reply in zip(keys, replies, strict=True)}
 
 
+async def allowances_before(
+    node: Node, keys: Sequence[AllowanceKey], block: int, own: Sequence[Log], registry: Registry
+) -> dict[AllowanceKey, int]:
+    """The most that each can have been before the transaction in `block` whose logs are `own`.
+
+    Zero where the node cannot say.
+    """
+    if not keys:
+        return {}
+    before = await read_allowances(node, keys, hex(block - 1), lenient=True)
+    tokens = sorted({to_hex(token) for token, _, _ in keys})
+    owners = sorted({to_hex(owner.rjust(WORD, b"\0")) for _, owner, _ in keys})
+    span = {"fromBlock": hex(block), "toBlock": hex(block)}
+    (reply,) = await node.batch(
+        [("eth_getLogs", (span | {"address": tokens, "topics": [None, owners]},))]
+    )
+    try:
+        others = Counter(map(parse_log, reply)) - Counter(own)
+    except (Malformed, TypeError):
+        return dict.fromkeys(keys, 0)
+    for movement in movements_in_logs(others, registry):
+        if (key := allowance_key(movement)) and key in before:
+            before[key] = max(before[key], movement.amount or 0)
+    return before
+
+
 def without_spending_reports(
-    movements: Sequence[Movement], before: Mapping[AllowanceKey, int]
+    movements: Sequence[Movement],
+    before: Mapping[AllowanceKey, int],
+    raised: Container[AllowanceKey] = (),
 ) -> list[Movement]:
-    """Drops each Approval that leaves no more than the allowance less a transfer beside it."""
+    """Drops each Approval that leaves no more than the allowance less a transfer beside it.
+
+    The Approval of an allowance that the calldata has `raised` becomes the amount that it adds.
+    """
     allowances, kept = dict(before), []
     for index, movement in enumerate(movements):
         if key := allowance_key(movement):
@@ -51,5 +87,7 @@ def without_spending_reports(
                 continue
             if spent and amount == previous >= _NEVER_SPENT_DOWN:
                 continue
+            if key in raised and amount > previous:
+                movement = replace(movement, amount=amount - previous)
         kept.append(movement)
     return kept

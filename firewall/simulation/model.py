@@ -6,14 +6,20 @@ from typing import Any, Protocol
 
 from decoders.logs import Log
 from decoders.model import Call, Movement
-from decoders.primitives import Address
+from decoders.primitives import ZERO_ADDRESS, Address, keccak, to_hex
 from decoders.registry import Registry
 from decoders.transaction import Transaction
+from firewall.node.client import RpcCall
 from firewall.node.errors import NodeError, answer
 from firewall.strict_json import Json
 
 Step = Json
 """A call object, as `eth_call` takes it."""
+
+_LOGGER = to_hex(keccak(b"envelope-firewall probe")[:20])
+LOGGER_STEP: Step = {"from": to_hex(ZERO_ADDRESS), "to": _LOGGER, "gas": hex(100_000)}
+# PUSH1 0, PUSH1 0, PUSH1 0, LOG1
+LOGGER: Json = {_LOGGER: {"code": "0x600060006000a1"}}
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +34,8 @@ class Scene:
     accounts: frozenset[Address]
     registry: Registry
     overrides: Json = field(default_factory=dict)
+    targets: frozenset[Address] = frozenset()
+    """The contracts to which logs are attributed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +58,12 @@ class Run:
 class Backend(Protocol):
     @property
     def method(self) -> str: ...
+
+    def probe(self) -> RpcCall:
+        """A request that runs `LOGGER`, which only a state override puts there."""
+
+    def shows_logs(self, reply: Any) -> bool:
+        """Of the probe's result. A node that ignores an option shows every call as harmless."""
 
     async def run(self, scene: Scene, steps: Sequence[Step]) -> Run: ...
 

@@ -1,23 +1,23 @@
 """Simulation by `eth_simulateV1`, which shows logs but no call tree."""
 
+import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from decoders.logs import Log, movements_in_logs, parse_log
 from decoders.model import NATIVE, Movement, transfer
-from decoders.primitives import ZERO_ADDRESS, Address, keccak, parse_bytes, to_hex
+from decoders.primitives import ZERO_ADDRESS, Address, parse_address, parse_bytes, to_hex
 from decoders.trace import revert_reason
-from firewall.node.client import Node
+from firewall.node.client import Node, RpcCall
 from firewall.node.errors import NodeUnavailable
-from firewall.simulation.model import Outcome, Run, Scene, Step, refused_step
+from firewall.simulation.model import LOGGER, LOGGER_STEP, Outcome, Run, Scene, Step, refused_step
 from firewall.strict_json import Json
 from firewall.text import excerpt
 
-_PROBE = to_hex(keccak(b"envelope-firewall balance probe")[:20])
 # PUSH1 0, CALLDATALOAD, BALANCE, PUSH1 0, MSTORE, PUSH1 32, PUSH1 0, RETURN
-_PROBE_CODE = "0x6000353160005260206000f3"
-_PROBE_GAS = hex(50_000)
+_BALANCE_CODE = "0x6000353160005260206000f3"
+_BALANCE_GAS = hex(50_000)
 
 
 class SimulateV1:
@@ -26,14 +26,28 @@ class SimulateV1:
     def __init__(self, node: Node) -> None:
         self._node = node
 
+    def probe(self) -> RpcCall:
+        block = {"calls": [LOGGER_STEP], "stateOverrides": LOGGER}
+        return self.method, ({"blockStateCalls": [block]}, "latest")
+
+    def shows_logs(self, reply: Any) -> bool:
+        try:
+            return bool(reply[0]["calls"][0]["logs"])
+        except (LookupError, TypeError):
+            return False
+
     async def run(self, scene: Scene, steps: Sequence[Step]) -> Run:
         accounts = sorted(scene.accounts)
-        probes = [_balance_probe(account) for account in accounts]
+        # A contract could tell a simulation by code at a fixed address, or by a base fee of zero.
+        reader = to_hex(secrets.token_bytes(len(ZERO_ADDRESS)))
+        probes = [_balance_probe(reader, account) for account in accounts]
         calls = [*scene.ahead, *probes, *steps, *probes]
         block = {
             "calls": calls,
-            "stateOverrides": scene.overrides | {_PROBE: {"code": _PROBE_CODE}},
+            "stateOverrides": scene.overrides | {reader: {"code": _BALANCE_CODE}},
         }
+        if scene.base_fee:
+            block["blockOverrides"] = {"baseFeePerGas": hex(scene.base_fee)}
         payload = {"blockStateCalls": [block], "traceTransfers": True, "validation": False}
         (reply,) = await self._node.batch([(self.method, (payload, scene.block_tag))])
         if refused := refused_step(reply):
@@ -44,7 +58,10 @@ class SimulateV1:
                 [next(results) for _ in part] for part in (scene.ahead, probes, steps, probes)
             )
             earlier_logs = tuple(log for result in ahead for log in _outcome(result, scene).logs)
-            outcomes = [_outcome(result, scene) for result in own]
+            outcomes = [
+                _attributed(_outcome(result, scene), step, scene)
+                for result, step in zip(own, steps, strict=True)
+            ]
             changes = {
                 account: int(last["returnData"], 16) - int(first["returnData"], 16)
                 for account, first, last in zip(accounts, before, after, strict=True)
@@ -57,13 +74,16 @@ class SimulateV1:
         return Run(_reconciled(outcomes, steps, changes), earlier_logs)
 
 
-def _balance_probe(account: Address) -> Step:
-    return {
-        "from": _PROBE,
-        "to": _PROBE,
-        "data": to_hex(account.rjust(32, b"\0")),
-        "gas": _PROBE_GAS,
-    }
+def _balance_probe(reader: str, account: Address) -> Step:
+    data = to_hex(account.rjust(32, b"\0"))
+    return {"from": reader, "to": reader, "data": data, "gas": _BALANCE_GAS}
+
+
+def _attributed(outcome: Outcome, step: Step, scene: Scene) -> Outcome:
+    """Nothing shows which of a carrier's calls made a log."""
+    if "to" not in step or (target := parse_address(step["to"])) not in scene.targets:
+        return outcome
+    return replace(outcome, logs=tuple(replace(log, within=target) for log in outcome.logs))
 
 
 def _outcome(result: Json, scene: Scene) -> Outcome:

@@ -1,17 +1,19 @@
 """Choosing how to simulate, and reading what an account gains and loses from the result."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
 
-from decoders.logs import inner_failures_in_logs, movements_in_logs, takeovers_in_logs
+from decoders.logs import Log, inner_failures_in_logs, movements_in_logs, takeovers_in_logs
 from decoders.model import Movement
-from decoders.primitives import ZERO_ADDRESS, to_hex
+from decoders.registry import Registry
 from firewall.node.client import Node
 from firewall.node.errors import NodeError, answer
 from firewall.simulation.allowances import allowance_key, read_allowances, without_spending_reports
 from firewall.simulation.model import Backend, Run, Scene, Step
 from firewall.simulation.simulate_v1 import SimulateV1
-from firewall.simulation.tracer import CALL_TRACER, Tracer
+from firewall.simulation.tracer import Tracer
 from rules.gather import Decoded, Simulation
 
 _SECONDS_BETWEEN_PROBES = 300
@@ -21,7 +23,7 @@ _MOST_MOVEMENTS = 4096
 class Simulator:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._tracer = Tracer(node)
+        self._best_first: tuple[Backend, ...] = (Tracer(node), SimulateV1(node))
         self._backend: Backend | None = None
         self._probed_at: float | None = None
 
@@ -40,7 +42,7 @@ class Simulator:
     async def simulate(
         self, backend: Backend, scene: Scene, steps: Sequence[Step], decoded: Decoded
     ) -> Simulation:
-        run = await backend.run(scene, steps)
+        run = await backend.run(replace(scene, targets=decoded.targets), steps)
         logs = [log for outcome in run.outcomes for log in outcome.logs]
         if error := _failure(run, scene, len(steps)):
             return Simulation(backend.method, error)
@@ -48,7 +50,7 @@ class Simulator:
         native = (movement for outcome in run.outcomes for movement in outcome.native)
         movements = [
             movement
-            for movement in (*native, *movements_in_logs(logs, scene.registry))
+            for movement in (*native, *_attributed(logs, scene.registry))
             if movement.source in scene.accounts
             or (movement.moves_value and movement.recipient in parties)
         ]
@@ -67,7 +69,8 @@ class Simulator:
     ) -> list[Movement]:
         earlier = movements_in_logs(run.earlier_logs, scene.registry)
         before = {key: m.amount or 0 for m in earlier if (key := allowance_key(m))}
-        stated = {(allowance_key(m), m.amount) for m, _ in decoded.movements}
+        stated = {(allowance_key(m), m.amount) for m, _ in decoded.movements if not m.relative}
+        raised = {key for m, _ in decoded.movements if m.relative and (key := allowance_key(m))}
         first_logged = {key: m for m in reversed(movements) if (key := allowance_key(m))}
         in_doubt = [
             key
@@ -75,24 +78,25 @@ class Simulator:
             if movement.amount and key not in before and (key, movement.amount) not in stated
         ]
         before |= await read_allowances(self._node, in_doubt, scene.block_tag)
-        return without_spending_reports(movements, before)
+        return without_spending_reports(movements, before, raised)
 
     async def _probe(self) -> Backend | None:
-        nothing = {"from": to_hex(ZERO_ADDRESS), "to": to_hex(ZERO_ADDRESS), "gas": hex(100_000)}
-        candidates: tuple[Backend, ...] = (self._tracer, SimulateV1(self._node))
-        replies = await self._node.batch(
-            [
-                (candidates[0].method, (nothing, "latest", CALL_TRACER)),
-                (candidates[1].method, ({"blockStateCalls": [{"calls": [nothing]}]}, "latest")),
-            ]
-        )
-        for backend, reply in zip(candidates, replies, strict=True):
+        replies = await self._node.batch([backend.probe() for backend in self._best_first])
+        for backend, reply in zip(self._best_first, replies, strict=True):
             if not isinstance(reply, NodeError):
-                return backend
-            if reply.is_busy:
-                # A rate limit must not be taken for a missing method: that would switch this off.
+                if backend.shows_logs(reply):
+                    return backend
+            elif reply.is_busy or (backend is self._backend and not reply.is_unsupported):
+                # A rate limit or a fault must not be taken for a missing method: that would
+                # switch simulation off.
                 answer(reply)
         return None
+
+
+def _attributed(logs: Sequence[Log], registry: Registry) -> Iterator[Movement]:
+    for within, group in groupby(logs, key=lambda log: log.within):
+        for movement in movements_in_logs(group, registry):
+            yield replace(movement, via=within) if movement.moves_value else movement
 
 
 def _failure(run: Run, scene: Scene, steps: int) -> str | None:

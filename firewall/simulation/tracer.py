@@ -9,11 +9,10 @@ from decoders.model import Malformed
 from decoders.trace import read_trace
 from firewall.node.client import Node, RpcCall
 from firewall.node.errors import NodeUnavailable, record
-from firewall.simulation.model import Outcome, Run, Scene, Step, refused_step
+from firewall.simulation.model import LOGGER, LOGGER_STEP, Outcome, Run, Scene, Step, refused_step
 from firewall.strict_json import Json, dumps
 
-CALL_TRACER = {"tracer": "callTracer", "tracerConfig": {"withLog": True}}
-
+_CALL_TRACER: Json = {"tracer": "callTracer", "tracerConfig": {"withLog": True}}
 _STATE_TRACER = {"tracer": "prestateTracer", "tracerConfig": {"diffMode": True}}
 _ZERO_WORD = "0x" + "00" * 32
 _REMEMBERED_STATES = 64
@@ -25,6 +24,15 @@ class Tracer:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._states: dict[bytes, tuple[Json, tuple[Log, ...]]] = {}
+
+    def probe(self) -> RpcCall:
+        return self.method, (LOGGER_STEP, "latest", _CALL_TRACER | {"stateOverrides": LOGGER})
+
+    def shows_logs(self, reply: Any) -> bool:
+        try:
+            return bool(read_trace(reply).logs)
+        except Malformed:
+            return False
 
     async def run(self, scene: Scene, steps: Sequence[Step]) -> Run:
         state, earlier_logs = await self._state_after_queue(scene)
@@ -55,7 +63,7 @@ class Tracer:
         self, scene: Scene, step: Step, state: Json, *, keep_state: bool
     ) -> tuple[Outcome, Json]:
         overrides = {"stateOverrides": state} if state else {}
-        tracers = (CALL_TRACER, _STATE_TRACER) if keep_state else (CALL_TRACER,)
+        tracers = (_CALL_TRACER, _STATE_TRACER) if keep_state else (_CALL_TRACER,)
         calls: list[RpcCall] = [
             (self.method, (step, scene.block_tag, tracer | overrides)) for tracer in tracers
         ]
@@ -63,7 +71,7 @@ class Tracer:
         if refused := refused_step(replies[0]):
             return refused, state
         try:
-            trace = read_trace(replies[0])
+            trace = read_trace(replies[0], scene.targets)
             after = _applied(state, record(replies[1])) if keep_state else state
         except (Malformed, AttributeError, KeyError, TypeError):
             raise NodeUnavailable("the node's trace cannot be read") from None

@@ -44,6 +44,22 @@ contract Shop {
     }
 }
 
+interface Mintable {
+    function mint(address to, uint256 amount) external;
+}
+
+/// Moves the caller's tokens as it is told.
+contract Broker {
+    function pay(IERC20 token, address to, uint256 amount) external {
+        token.transferFrom(msg.sender, to, amount);
+    }
+
+    function trade(IERC20 sold, uint256 paid, Mintable bought, uint256 got, address to) external {
+        sold.transferFrom(msg.sender, address(this), paid);
+        bought.mint(to, got);
+    }
+}
+
 /// Moves ether in the two ways that a simulation's logs get wrong.
 contract Catcher {
     /// The ether reaches `to` in a frame that then reverts, so it stays here.

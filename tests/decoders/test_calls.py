@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
@@ -92,7 +94,8 @@ def test_an_attribution_tag_is_reported_and_is_no_part_of_the_amount(tag):
 
 def test_increase_allowance_is_a_grant():
     data = abi.function("increaseAllowance(address,uint256)").encode(OTHER, 5)
-    assert decode(TOKEN, data).movements == (allowance(TOKEN, ME, OTHER, 5),)
+    (raised,) = decode(TOKEN, data).movements
+    assert raised == replace(allowance(TOKEN, ME, OTHER, 5), relative=True)
 
 
 @pytest.mark.parametrize(

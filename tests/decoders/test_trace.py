@@ -47,6 +47,15 @@ def test_a_safe_batch_matches_its_receipt(world):
     assert trace.delegatecalls == (Call(account, library, 0, parse_bytes(batch), "delegatecall"),)
 
 
+def test_a_log_is_within_the_outermost_call_to_a_target():
+    logs = [{"address": str(D)}]
+    inner = frame("CALL", C, D, logs=logs)
+    root = frame(
+        "CALL", A, B, frame("CALL", B, C, inner), frame("CALL", B, D, logs=logs), logs=logs
+    )
+    assert [log.within for log in read_trace(root, {C, D}).logs] == [C, D, B]
+
+
 def test_a_proxied_token_is_no_delegatecall(world):
     token = deploy(world, "ProxiedToken", "USD Coin", "USDC", 6)
     trace = traced(world, token.address, token.encode_abi("mint", [str(A), 5]))

@@ -192,9 +192,12 @@ class Ledger:
         return bool(amount.most or amount.swapped)
 
     def _payment(self, token: Token, recipient: Address, amount: Amount) -> Movement:
+        most, bound = _ceiling(amount)
+        # With no cap, whoever moves the price sets the amount, so no simulation may stand for it.
+        most = UINT256_MAX if most is None else most
         if recipient != self.router:
-            return transfer(token, self.caller, recipient, *_ceiling(amount))
-        return transfer(token, self.caller, self.call.to, *_ceiling(amount), via=self.call.to)
+            return transfer(token, self.caller, recipient, most, bound)
+        return transfer(token, self.caller, self.call.to, most, bound, via=self.call.to)
 
     def _output(self, token: Token, recipient: Address, amount: Amount) -> Movement:
         size = _ceiling(amount)

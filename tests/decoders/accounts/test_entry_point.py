@@ -51,7 +51,10 @@ def test_a_first_operation_calls_a_factory(world, version):
 def test_an_operation_decodes_alike_alone_and_in_a_bundle(version):
     (entry_point,), op = MAINNET.addresses(f"entry-point-{version}"), sample(version)
     bundle = decode(str(entry_point), handle_ops_calldata(op, PAYEE))
-    assert bundle.children == (decode_user_operation(op, entry_point, Decoding(MAINNET)),)
+    alone = decode_user_operation(op, entry_point, Decoding(MAINNET))
+    (prefund,) = alone.movements
+    assert prefund.is_gas
+    assert bundle.children == (replace(alone, movements=(replace(prefund, is_gas=False),)),)
     assert decode(str(PAYEE), handle_ops_calldata(op, PAYEE)).status == "unknown"
 
 

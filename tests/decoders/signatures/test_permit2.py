@@ -45,6 +45,12 @@ def test_an_allowance_shows_its_spender_token_amount_and_both_times():
     assert signature.fields["details"]["expiration"] == 2**48 - 1
 
 
+def test_an_allowance_spends_until_its_last_expiration_or_its_deadline():
+    brief, revoked = details() | {"expiration": 0}, details(0)
+    assert decode(allowances([brief, details(5, OTHER_TOKEN)])).spends_until == 2**48 - 1
+    assert decode(allowances([brief, revoked])).spends_until == DEADLINE
+
+
 def test_a_swapped_spender_shows_in_the_movement():
     assert decode(allowances(details(), spender=STRANGER)).movements == (grant(spender=STRANGER),)
 

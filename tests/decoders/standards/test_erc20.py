@@ -13,8 +13,7 @@ def test_the_functions_are_openzeppelins_with_the_older_allowance_steps():
         for direction in ("increase", "decrease")
         for noun in ("Allowance", "Approval")
     }
-    published = writing_functions("ERC20Burnable") - {"burnFrom(address,uint256)"}
-    assert declared_functions(ERC20) == published | steps
+    assert declared_functions(ERC20) == writing_functions("ERC20Burnable") | steps
 
 
 @pytest.mark.parametrize(
@@ -29,6 +28,7 @@ def test_the_functions_are_openzeppelins_with_the_older_allowance_steps():
         ("decreaseAllowance(address,uint256)", (OTHER, 5), "revoke callee me>other exact 5"),
         ("decreaseApproval(address,uint256)", (OTHER, 5), "revoke callee me>other exact 5"),
         ("burn(uint256)", (5,), "burn callee me>zero exact 5"),
+        ("burnFrom(address,uint256)", (OTHER, 5), "burn callee other>zero exact 5"),
     ],
 )
 def test_each_function_gives_its_plain_movement(signature, values, line):

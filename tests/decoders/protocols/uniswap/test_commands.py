@@ -4,7 +4,18 @@ from decoders.model import LimitExceeded
 from tests.decoders.market import SUM
 from tests.decoders.protocols.uniswap import plans as p
 from tests.decoders.protocols.uniswap.plans import BALANCE, ETH, ROUTER, SENDER
-from tests.decoders.stories import DEADLINE, FEE, ME, OTHER, TOKEN, calldata, decode, story, told
+from tests.decoders.stories import (
+    DEADLINE,
+    FEE,
+    MAX,
+    ME,
+    OTHER,
+    TOKEN,
+    calldata,
+    decode,
+    story,
+    told,
+)
 from tests.support.genesis import ETHER
 from tests.support.mainnet import MAINNET
 
@@ -143,7 +154,7 @@ def test_paying_the_next_v2_pair_is_a_hop_and_paying_anyone_else_is_not(market):
 def test_the_caller_paying_the_routers_balance_has_no_ceiling(market):
     market.world.send(market.world.usdc.functions.transfer(ADDRESS, SUM), market.world.accounts[1])
     swap = p.v3_sell(SENDER, BALANCE, 7, [market.usdc, market.dai])
-    assert mine(market, swap)[0] == "usdc me>callee max ?"
+    assert mine(market, swap)[0] == f"usdc me>callee max {MAX}"
     assert market.changes[market.usdc, market.me] == -SUM
 
 

@@ -77,7 +77,7 @@ def test_settling_a_hop_of_an_exact_output_has_no_ceiling(market):
     usdc, dai = market.usdc, market.dai
     settled = p.settle(dai, OPEN), p.settle(usdc, OPEN)
     swap = p.v4(p.v4_buy(7, ETHER, [dai, usdc, ETH]), *settled, p.take_all(ETH, 7))
-    assert mine(market, swap)[:2] == [f"dai me>callee max {ETHER}", "usdc me>callee max ?"]
+    assert mine(market, swap)[:2] == [f"dai me>callee max {ETHER}", f"usdc me>callee max {MAX}"]
 
 
 def test_taking_without_a_swap_is_paid_by_the_caller(market):
