@@ -2,12 +2,17 @@
 
 import json
 import math
+import re
+from itertools import accumulate
 from typing import Any, NoReturn
 
 from firewall.refusal import Refusal
 from firewall.text import excerpt
 
 Json = dict[str, Any]
+
+_ALL_BUT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
+_DEPTH_CHANGES = {"[": 1, "{": 1, "]": -1, "}": -1}
 
 
 def _object(pairs: list[tuple[str, Any]]) -> Json:
@@ -41,20 +46,17 @@ def loads(source: bytes | str, max_depth: int = 64) -> Any:
     """Raises Refusal."""
     try:
         text = source if isinstance(source, str) else source.decode()
+        _require_shallow(text, max_depth)
         value = _DECODER.decode(text)
         if "\\ud" in text or "\\uD" in text:
             json.dumps(value, ensure_ascii=False).encode()
-    except RecursionError:
-        raise _too_deep(max_depth) from None
     except json.JSONDecodeError as error:
-        where = f"line {error.lineno}, column {error.colno}"
+        where = (f"line {error.lineno}, " if "\n" in text else "") + f"column {error.colno}"
         raise Refusal("parse-error", f"the JSON is broken at {where}: {error.msg}") from None
     except UnicodeError:
         raise Refusal("parse-error", "the JSON holds text that is not valid Unicode") from None
     except ValueError:
         raise Refusal("parse-error", "the JSON holds a number with too many digits") from None
-    if text.count("[") + text.count("{") > max_depth and _depth(value) > max_depth:
-        raise _too_deep(max_depth)
     return value
 
 
@@ -62,15 +64,10 @@ def dumps(value: Any) -> str:
     return _ENCODER.encode(value)
 
 
-def _too_deep(max_depth: int) -> Refusal:
-    return Refusal("limit-exceeded", f"the JSON nests past limits.json_depth ({max_depth})")
-
-
-def _depth(value: Any) -> int:
-    depth, level = 0, [value]
-    while level := [item for item in level if isinstance(item, dict | list)]:
-        depth += 1
-        level = [
-            child for item in level for child in (item.values() if isinstance(item, dict) else item)
-        ]
-    return depth
+def _require_shallow(text: str, max_depth: int) -> None:
+    """Before parsing: eth-account lifts the recursion limit, and deep JSON then crashes Python."""
+    if text.count("[") + text.count("{") <= max_depth:
+        return
+    brackets = _ALL_BUT_BRACKETS.sub("", text)
+    if any(depth > max_depth for depth in accumulate(map(_DEPTH_CHANGES.__getitem__, brackets))):
+        raise Refusal("limit-exceeded", f"the JSON nests past limits.json_depth ({max_depth})")

@@ -1,0 +1,62 @@
+import subprocess
+import sys
+
+import pytest
+
+from firewall.refusal import Refusal
+from firewall.strict_json import dumps, loads
+
+
+@pytest.mark.parametrize(
+    ("source", "code", "cause"),
+    [
+        ('{"a": 1, "a": 1}', "invalid-request", '"a" is repeated'),
+        ('{"a": 1, "\\u0061": 2}', "invalid-request", '"a" is repeated'),
+        ('[{"x": {"to": 1, "To": 2}}]', "invalid-request", '"To" repeats "to"'),
+        ('{"params": 1, "param\u017f": 2}', "invalid-request", 'repeats "params"'),
+        ('{"k": 1, "\u212a": 2}', "invalid-request", 'repeats "k"'),
+        ("NaN", "parse-error", "NaN is not a JSON number"),
+        ("[-Infinity]", "parse-error", "not a JSON number"),
+        ("1e999", "parse-error", "not a JSON number"),
+        ("9" * 5000, "parse-error", "too many digits"),
+        ('"\\ud800"', "parse-error", "not valid Unicode"),
+        ('{"\\uDC00": 1}', "parse-error", "not valid Unicode"),
+        (b'"\xff"', "parse-error", "not valid Unicode"),
+        ("{}".encode("utf-16-le"), "parse-error", "broken"),
+        ("{} {}", "parse-error", "broken at column 4"),
+        ('{\n"a": tru}', "parse-error", "broken at line 2, column 6"),
+        ("", "parse-error", "broken"),
+        ("[" * 100_000, "limit-exceeded", "limits.json_depth (64)"),
+    ],
+    ids=lambda value: ascii(value)[:30],
+)
+def test_what_parsers_would_read_differently_is_refused(source, code, cause):
+    with pytest.raises(Refusal) as caught:
+        loads(source)
+    assert caught.value.code == code
+    assert cause in caught.value.cause
+
+
+def test_depth_counts_nesting_and_not_brackets():
+    assert loads('[{"a": ["[[[["]}, [], []]', max_depth=3) == [{"a": ["[[[["]}, [], []]
+    with pytest.raises(Refusal, match=r"json_depth \(3\)"):
+        loads('[{"a": [[]]}]', max_depth=3)
+
+
+@pytest.mark.parametrize("text", [r'"]]"', r'"\"]]"', r'"\\"', r'"\\\"]]"'])
+def test_text_cannot_hide_nesting(text):
+    assert len(loads(f"[{text}, [[]], []]", max_depth=3)) == 3
+    with pytest.raises(Refusal, match="limit-exceeded"):
+        loads(f"[{text}, [[[]]]]", max_depth=3)
+
+
+def test_deep_nesting_is_refused_whatever_the_recursion_limit():
+    program = "import sys; from firewall.strict_json import loads; sys.setrecursionlimit(10**7);"
+    command = [sys.executable, "-c", program + "loads('[' * 10**6)"]
+    assert "limit-exceeded" in subprocess.run(command, capture_output=True, text=True).stderr
+
+
+def test_large_integers_and_surrogate_pairs_survive():
+    text = f'[{2**256 - 1},"\\ud83d\\ude00"]'
+    assert loads(text) == [2**256 - 1, "😀"]
+    assert dumps(loads(text)) == text
