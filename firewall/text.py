@@ -26,5 +26,5 @@ def excerpt(text: str, length: int = 80) -> str:
 
 
 def iso_time(unix_seconds: float) -> str:
-    moment = datetime.fromtimestamp(min(int(unix_seconds), _LAST_SECOND), UTC)
+    moment = datetime.fromtimestamp(min(max(int(unix_seconds), 0), _LAST_SECOND), UTC)
     return moment.strftime("%Y-%m-%dT%H:%M:%SZ")

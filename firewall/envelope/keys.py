@@ -1,6 +1,7 @@
 """Producers' public keys: reading them, and checking a signature against one."""
 
 import base64
+import hashlib
 import re
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -61,23 +62,15 @@ class PublicKey:
         return self == other
 
     def verifies(self, message: bytes, signature: bytes) -> bool:
-        if is_recoverable(self.scheme, signature):
-            r, s, v = (
-                int.from_bytes(signature[:32]),
-                int.from_bytes(signature[32:64]),
-                signature[64],
-            )
-            if v not in (0, 1, 27, 28):
-                return False
-            return recover_address(personal_digest(message), r, s, v % 27) == self._address()
         try:
             if self.scheme == "ed25519":
                 VerifyKey(self.material).verify(message, signature)
+            elif self.scheme == "secp256k1":
+                return self._address() in _possible_signers(message, signature)
             else:
-                key = ec.EllipticCurvePublicKey.from_encoded_point(
-                    CURVES[self.scheme], self.material
-                )
-                key.verify(_as_der(signature), message, ec.ECDSA(hashes.SHA256()))
+                key = ec.EllipticCurvePublicKey.from_encoded_point(CURVES["p256"], self.material)
+                der = utils.encode_dss_signature(*_r_and_s(signature))
+                key.verify(der, message, ec.ECDSA(hashes.SHA256()))
         except (InvalidSignature, CryptoError, ValueError):
             return False
         return True
@@ -126,9 +119,19 @@ def normalise_id(producer_id: str) -> str:
     return producer_id.lower() if _ACCOUNT_ID.fullmatch(producer_id) else producer_id
 
 
-def _as_der(signature: bytes) -> bytes:
-    if len(signature) != 64:
-        return signature
-    return utils.encode_dss_signature(
-        int.from_bytes(signature[:32]), int.from_bytes(signature[32:])
-    )
+def _possible_signers(message: bytes, signature: bytes) -> list[Address | None]:
+    """By recovery, so that a key that is known only as an address checks both forms."""
+    if not is_recoverable("secp256k1", signature):
+        digest = hashlib.sha256(message).digest()
+        return [recover_address(digest, *_r_and_s(signature), parity) for parity in (0, 1)]
+    if signature[64] not in (0, 1, 27, 28):
+        return []
+    digest = personal_digest(message)
+    return [recover_address(digest, *_r_and_s(signature[:64]), signature[64] % 27)]
+
+
+def _r_and_s(signature: bytes) -> tuple[int, int]:
+    """Raises ValueError unless it is the two side by side, or DER."""
+    if len(signature) == 64:
+        return int.from_bytes(signature[:32]), int.from_bytes(signature[32:])
+    return utils.decode_dss_signature(signature)

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from decoders.model import NATIVE
 from firewall.envelope.canonical import Coverage, signed_message
-from firewall.envelope.schema import SignatureEnvelope, TransactionEnvelope
+from firewall.envelope.schema import HalfAByte, SignatureEnvelope, TransactionEnvelope
 from firewall.refusal import Refusal
 from firewall.strict_json import Json
 from firewall.text import excerpt
@@ -62,7 +62,10 @@ def parse_envelope(document: object) -> Envelope:
     try:
         model = shape.model_validate(document)
     except ValidationError as error:
-        raise _invalid((dotted(path), cause) for path, cause in explain(error)) from None
+        causes = (fault.get("ctx", {}).get("error") for fault in error.errors())
+        is_shaped_right = all(isinstance(cause, HalfAByte) for cause in causes)
+        code = "malformed-calldata" if is_shaped_right else "schema-invalid"
+        raise _invalid(((dotted(path), cause) for path, cause in explain(error)), code) from None
     if faults := list(_contradictions(model, document)):
         raise _invalid(faults)
     signature = model.producer and model.producer.signature
@@ -70,10 +73,10 @@ def parse_envelope(document: object) -> Envelope:
     return Envelope(document, model, coverage, signed_message(document, coverage))
 
 
-def _invalid(faults: Iterable[Fault]) -> Refusal:
+def _invalid(faults: Iterable[Fault], code: str = "schema-invalid") -> Refusal:
     shown = list(islice(faults, _MAX_FAULTS))
     cause = "; ".join(f"{path} {message}" for path, message in shown)
-    return Refusal("schema-invalid", cause, fields=[path for path, _ in shown])
+    return Refusal(code, cause, fields=[path for path, _ in shown])
 
 
 def _contradictions(

@@ -37,28 +37,22 @@ def verify_producer(envelope: Envelope, trusted: TrustedProducers) -> ProducerSt
 
     value, embedded = _read(signature, scheme)
     own_key = key_of_id(producer.id)
-    keys = [key for key in pinned or (own_key,) if key and key.scheme == scheme]
-    is_known_key = embedded is not None and any(key.is_same(embedded) for key in keys)
-    if embedded and is_known_key:
-        # A key that is pinned as an address needs its point to check a plain ECDSA signature.
-        keys.append(embedded)
+    if pinned is None and own_key is None:
+        if embedded is None:
+            return "unsigned"
+        known: tuple[PublicKey | None, ...] = (embedded,)
+    else:
+        known = pinned or (own_key,)
+    keys = [key for key in known if key and key.scheme == scheme]
     if any(key.verifies(envelope.message, value) for key in keys):
         return "signed" if pinned is None else "trusted"
 
-    is_intact = embedded is not None and embedded.verifies(envelope.message, value)
-    if pinned is None:
-        if not keys and embedded is None:
-            return "unsigned"
-        if not keys and is_intact:
-            return "signed"
-        is_other_key = is_intact
-    else:
-        # Recovery from edited bytes gives another key too, so the two cannot be told apart.
-        is_other_key = not is_known_key and (
-            embedded is not None or not keys or is_recoverable(scheme, value)
-        )
-    if is_other_key:
+    if not any(embedded is None or key.is_same(embedded) for key in keys):
         raise Refusal("producer-impersonation", f"the signing key is not one of {name}'s")
+    if pinned and not embedded and is_recoverable(scheme, value):
+        # Recovery from edited bytes gives another key too, so the two cannot be told apart.
+        cause = f"the signing key is not one of {name}'s, or the envelope was edited after signing"
+        raise Refusal("producer-impersonation", cause)
     raise Refusal("tamper-detected", f"the signature of {name} does not match the envelope")
 
 

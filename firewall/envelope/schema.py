@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 from pydantic.alias_generators import to_camel
 
 from decoders.model import NATIVE, MovementKind, Operation, Standard, Token
@@ -12,10 +12,21 @@ from decoders.primitives import UINT256_MAX, Address, parse_address, parse_bytes
 
 MAX_CHAIN_ID = 2**53 - 1
 
+_ODD_HEX = re.compile(r"0x(?:[0-9a-fA-F]{2})*+[0-9a-fA-F]")
 _DECIMAL = re.compile(r"0|[1-9][0-9]{0,77}")
 _CHAIN = re.compile(r"eip155:([1-9][0-9]{0,15})")
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)", re.ASCII)
 _ABSOLUTE_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:\S+")
+
+
+class HalfAByte(ValueError):
+    """Hex, as the schema asks, but of an odd length."""
+
+
+def _calldata(text: object) -> bytes:
+    if isinstance(text, str) and _ODD_HEX.fullmatch(text):
+        raise HalfAByte("has an odd number of hex digits")
+    return parse_bytes(text)
 
 
 def _amount(text: object) -> int:
@@ -43,16 +54,21 @@ def _url(text: str) -> str:
     return text
 
 
+def _whole(number: object) -> object:
+    """JSON has one type of number, and RFC 8785 signs 6.0 as 6."""
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
 def _token(text: object) -> Token:
     return NATIVE if text == NATIVE else parse_address(text)
 
 
 HexAddress = Annotated[Address, PlainValidator(parse_address)]
-HexBytes = Annotated[bytes, PlainValidator(parse_bytes)]
 Amount = Annotated[int, PlainValidator(_amount)]
 ChainId = Annotated[int, PlainValidator(_chain)]
 Time = Annotated[int, PlainValidator(_time)]
-UnixTime = Annotated[int, Field(ge=0, le=2**53 - 1)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+UnixTime = Annotated[Whole, Field(ge=0, le=2**53 - 1)]
 Url = Annotated[str, AfterValidator(_url)]
 Text = Annotated[str, Field(min_length=1)]
 RiskAction = Literal["ALLOW", "WARN", "BLOCK"]
@@ -121,7 +137,7 @@ class TokenMovement(Model):
     token: Annotated[Token, PlainValidator(_token)]
     standard: Standard
     symbol: Text
-    decimals: Annotated[int, Field(ge=0, le=77)]
+    decimals: Annotated[Whole, Field(ge=0, le=77)]
     amount: Amount
     token_id: Amount | None = None
     kind: MovementKind
@@ -159,13 +175,13 @@ class Metadata(Model):
 class EvmCall(Model):
     to: HexAddress
     value: Annotated[int, PlainValidator(parse_quantity)] = 0
-    data: HexBytes = b""
+    data: Annotated[bytes, PlainValidator(_calldata)] = b""
     operation: Operation = "call"
 
 
 class _Content(Model):
     chain: ChainId
-    chain_id: int | None = None
+    chain_id: Whole | None = None
     account: Annotated[HexAddress | None, Field(alias="from")] = None
     description: Description
 

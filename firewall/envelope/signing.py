@@ -40,10 +40,11 @@ class ProducerKey:
         return cls(ec.generate_private_key(CURVES[scheme]))
 
     @classmethod
-    def from_pem(cls, pem: bytes) -> "ProducerKey":
+    def from_pem(cls, pem: bytes | str) -> "ProducerKey":
         """Raises ValueError unless `pem` is an unencrypted private key of a supported scheme."""
         try:
-            key = serialization.load_pem_private_key(pem, password=None)
+            data = pem.encode() if isinstance(pem, str) else pem
+            key = serialization.load_pem_private_key(data, password=None)
         except (ValueError, TypeError, UnsupportedAlgorithm):
             raise ValueError("this is not an unencrypted PEM private key") from None
         return cls(key)
