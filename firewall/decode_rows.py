@@ -12,12 +12,17 @@ from firewall.decoded_json import call_tree_json, movement_json, signature_json
 from firewall.refusal import Refusal
 from firewall.settings import Settings
 from firewall.strict_json import Json
+from firewall.text import excerpt
 from rules.gather import Decoded, describe_amount, token_info
 from rules.source.values import parse_integer
 
 T = TypeVar("T")
 
 _NO_CHAIN = 0
+_KEYS = {
+    key.casefold(): key
+    for key in ("raw", "typedData", "chainId", "from", "to", "value", "data", "input")
+}
 
 
 def decode_row(row: Any, line: int, settings: Settings) -> Json:
@@ -56,6 +61,10 @@ def _decode(row: Json, settings: Settings, result: Json) -> Decoded:
         registry = settings.policy_of(None).registry(chain_id, settings.config.chain(chain_id))
         return Decoding(registry, settings.config.limits.decoding)
 
+    for key in row:
+        # Ignoring "Data" would explain the call as a plain payment.
+        if (proper := _KEYS.get(key.strip().casefold(), key)) != key:
+            raise Malformed(f'"{excerpt(key)}" must be spelt "{proper}"')
     if "raw" in row:
         signed = decode_signed(_field(row, "raw", parse_bytes))
         transaction = signed.transaction
@@ -69,24 +78,28 @@ def _decode(row: Json, settings: Settings, result: Json) -> Decoded:
         return Decoded.of(
             call.sender, [decoding(transaction.chain_id or _NO_CHAIN).decode(call)], None
         )
-    sender = _field(row, "from", parse_address) if row.get("from") else ZERO_ADDRESS
+    sender = _optional(row, "from", parse_address) or ZERO_ADDRESS
     if "typedData" in row:
         typed = row["typedData"]
         if not isinstance(typed, dict):
             raise Malformed("typedData must be an object")
         domain = typed.get("domain")
         source = domain if isinstance(domain, dict) and domain.get("chainId") else row
-        chain_id = _field(source, "chainId", _number) if source.get("chainId") else _NO_CHAIN
+        chain_id = _optional(source, "chainId", _number) or _NO_CHAIN
         return Decoded.of(sender, [], decode_typed_data(typed, sender, decoding(chain_id)))
     if "chainId" not in row:
         raise Malformed("a row needs raw, or typedData, or chainId with from, to, value and data")
-    call = Call(
-        sender,
-        _field(row, "to", parse_address) if row.get("to") else None,
-        _field(row, "value", _number) if row.get("value") else 0,
-        _field(row, "data", parse_bytes) if row.get("data") else b"",
-    )
+    to, value = _optional(row, "to", parse_address), _optional(row, "value", _number) or 0
+    call = Call(sender, to, value, _calldata(row))
     return Decoded.of(sender, [decoding(_field(row, "chainId", _number)).decode(call)], None)
+
+
+def _calldata(row: Json) -> bytes:
+    """A transaction copied from a node has it under `input`."""
+    given = {_optional(row, key, parse_bytes) for key in ("data", "input")} - {None}
+    if len(given) > 1:
+        raise Malformed("data and input differ: give one of them")
+    return next(iter(given), None) or b""
 
 
 def _field(row: Json, key: str, parse: Callable[[Any], T]) -> T:
@@ -94,6 +107,10 @@ def _field(row: Json, key: str, parse: Callable[[Any], T]) -> T:
         return parse(row[key])
     except ValueError as error:
         raise Malformed(f"{key} {error}") from None
+
+
+def _optional(row: Json, key: str, parse: Callable[[Any], T]) -> T | None:
+    return None if row.get(key) in (None, "") else _field(row, key, parse)
 
 
 def _number(value: Any) -> int:

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import BinaryIO
 
 from rules.source.text import decode_text
 
@@ -10,15 +11,19 @@ class UnusableInput(Exception):
     """A file, flag or setting that cannot be used. Its text says why."""
 
 
+def read_at_most(file: BinaryIO, limit: int, name: str) -> bytes:
+    data = file.read(limit + 1)
+    if len(data) > limit:
+        raise UnusableInput(f"{name} is larger than the limit of {limit} bytes")
+    return data
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            return read_at_most(file, limit, str(path))
     except OSError as error:
         raise UnusableInput(f"{path}: {error.strerror}") from None
-    if len(data) > limit:
-        raise UnusableInput(f"{path} is larger than the limit of {limit} bytes")
-    return data
 
 
 def read_text(path: Path, limit: int = 8 * 2**20) -> str:

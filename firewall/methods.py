@@ -31,7 +31,8 @@ BUNDLER_READS = frozenset(
 )
 
 _WRITE = re.compile(
-    r"^(firewall|personal|account|wallet|admin|miner|engine|anvil|hardhat|evm|tenderly)_"
+    r"^(firewall|personal|account|wallet|admin|miner|engine|perm|pm)_"
+    r"|^(anvil|hardhat|evm|tenderly|dev|testing)_"
     r"|send(?!er)|sign|submit|cancel|bundle|distribute|subscribe|_set",
     re.IGNORECASE,
 )

@@ -8,7 +8,7 @@ from typing import Literal
 import click
 
 from firewall.cli.common import PATH, json_option, show
-from firewall.files import UnusableInput, create_private, read_bytes
+from firewall.files import UnusableInput, create_private, read_text
 
 
 @click.command()
@@ -56,7 +56,7 @@ def sign(
     from firewall.envelope.signing import ProducerKey, sign_envelope
 
     try:
-        key = ProducerKey.from_pem(read_bytes(key_file, 65536))
+        key = ProducerKey.from_pem(read_text(key_file, 65536))
     except ValueError as error:
         raise UnusableInput(f"{key_file}: {error}") from None
     document = read_document(file, Limits())
