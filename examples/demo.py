@@ -10,9 +10,9 @@ from typing import Any
 
 import click
 from demo_stage import CHAIN_ID, SECONDS, RpcError, Stage, running
-from eth_abi import encode
+from eth_abi.abi import encode
 from eth_account import Account
-from eth_utils import function_signature_to_4byte_selector
+from eth_utils.abi import function_signature_to_4byte_selector
 
 Json = dict[str, Any]
 
@@ -94,7 +94,7 @@ class Demo:
         self.rpc("firewall_cancel", honest["intentId"])
         click.secho("  (the operator resets the breaker)", dim=True)
 
-        held = self.validate(payment(5 * ETHER))
+        held: Json = self.validate(payment(5 * ETHER))
         expect("hold", held["decision"])
         report("Pay the vendor 5 ETH", "held", held["code"])
         return held
