@@ -53,7 +53,7 @@ $(BIN)/pip:
 
 .venv/.light: pyproject.toml requirements-dev.txt | $(BIN)/pip
 	echo "Installing the firewall into .venv"
-	$(INSTALL) --editable . eth-account
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/.full: pyproject.toml requirements-dev.txt | $(BIN)/pip
