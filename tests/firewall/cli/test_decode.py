@@ -7,7 +7,7 @@ from tests.firewall.envelope.samples import example
 from tests.support.commands import json_lines, run
 from tests.support.data import data_file, rows
 
-ACCOUNT = Account.create()
+ACCOUNT = Account.from_key(b"\x01" * 32)
 FIELDS = {"chainId": 8453, "nonce": 3, "gas": 60_000, "maxFeePerGas": 2, "maxPriorityFeePerGas": 1}
 SIGNED = ACCOUNT.sign_transaction(FIELDS | example()["content"]["calls"][0])
 RAW = SIGNED.raw_transaction.to_0x_hex()

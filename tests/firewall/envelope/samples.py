@@ -6,7 +6,7 @@ from tests.support.data import ROOT
 
 EXAMPLE = ROOT / "examples" / "envelopes" / "payment.json"
 IN_DATE = 1796083300
-ABSENT = object()
+ABSENT = ...
 
 
 def example(changes=None):
