@@ -7,8 +7,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, TypeVar
 
 from firewall.node.errors import NodeError, NodeUnavailable, quantity
-from firewall.node.upstream import Reply, Upstream
-from firewall.strict_json import dumps
+from firewall.node.upstream import Reply, Upstream, request_text
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +61,7 @@ class Node:
 
     async def relay(self, request_id: Any, method: str, params: Any) -> Reply:
         """A read. The node's reply is passed on as it is, and a long one is never parsed."""
-        body = _request(request_id, (method, params)).encode()
+        body = request_text(request_id, method, params).encode()
 
         async def ask(upstream: Upstream) -> Reply:
             reply = await upstream.post(body, self.timeout)
@@ -103,26 +102,48 @@ class Node:
         raise NodeUnavailable(self.failure)
 
     def _in_order(self) -> list[Upstream]:
+        """As configured, except that those that failed lately come last."""
         if not self._failed_at:
             return self._upstreams
-        recently = time.monotonic() - _SECONDS_BEFORE_RETRY
-        return sorted(self._upstreams, key=lambda up: self._failed_at.get(up, recently) > recently)
+        now = time.monotonic()
+        resting = {up for up, at in self._failed_at.items() if now - at < _SECONDS_BEFORE_RETRY}
+        ordered = sorted(self._upstreams, key=resting.__contains__)
+        if ordered[0] in self._failed_at:
+            # This request tries it again. The others must not all wait on it too.
+            self._failed_at[ordered[0]] = now
+        return ordered
 
     async def _verify(self, upstream: Upstream) -> None:
-        chain_id = quantity(await self._single(upstream, ("eth_chainId", ())))
+        await self._single(upstream, ("eth_chainId", ()))
+        self._verified.add(upstream)
+
+    def _require_chain(self, upstream: Upstream, outcome: Any) -> None:
+        """For every answer to eth_chainId, since a node can be swapped between two requests."""
+        if isinstance(outcome, NodeError):
+            raise NodeUnavailable(f"{upstream.name} would not name its chain: {outcome}")
+        chain_id = quantity(outcome)
         if self.known_chain_id not in (None, chain_id) or not 0 < chain_id < 2**53:
             expected = self.known_chain_id or "a usable one"
             raise NodeUnavailable(f"{upstream.name} is on chain {chain_id}, not {expected}")
+        if self.known_chain_id is None and upstream is not self._upstreams[0]:
+            advice = "pin it with `id:` in the configuration"
+            log.warning(
+                "chain %s was learnt from the fallback %s: %s", chain_id, upstream.name, advice
+            )
         self.known_chain_id = chain_id
-        self._verified.add(upstream)
 
     async def _single(self, upstream: Upstream, call: RpcCall, seconds: float | None = None) -> Any:
-        reply = await upstream.post(_request(1, call).encode(), seconds or self.timeout)
-        return self._outcome(upstream, reply, await upstream.parse(reply))
+        reply = await upstream.post(request_text(1, *call).encode(), seconds or self.timeout)
+        outcome = self._outcome(upstream, reply, await upstream.parse(reply))
+        if call[0] == "eth_chainId":
+            self._require_chain(upstream, outcome)
+        return outcome
 
     async def _several(self, upstream: Upstream, calls: Sequence[RpcCall]) -> list[Any]:
         if len(calls) > 1 and upstream not in self._no_batches:
-            body = "[" + ",".join(_request(index, call) for index, call in enumerate(calls)) + "]"
+            body = (
+                "[" + ",".join(request_text(index, *call) for index, call in enumerate(calls)) + "]"
+            )
             reply = await upstream.post(body.encode(), self.timeout)
             parsed = await upstream.parse(reply)
             items = parsed if isinstance(parsed, list) else []
@@ -131,6 +152,9 @@ class Node:
             if all(key in by_id for key in ids):
                 outcomes = [self._outcome(upstream, reply, by_id[key]) for key in ids]
                 if not any(isinstance(o, NodeError) and "batch" in o.message for o in outcomes):
+                    for (method, _), outcome in zip(calls, outcomes, strict=True):
+                        if method == "eth_chainId":
+                            self._require_chain(upstream, outcome)
                     return outcomes
             elif not isinstance(parsed, list):
                 self._outcome(upstream, reply, parsed)
@@ -141,13 +165,9 @@ class Node:
     def _outcome(self, upstream: Upstream, reply: Reply, parsed: Any) -> Any:
         if isinstance(parsed, dict) and isinstance(parsed.get("error"), dict):
             error = NodeError(parsed["error"])
-            if reply.status == 429 or reply.status > 500:
+            if reply.status in (401, 429) or reply.status > 500:
                 raise NodeUnavailable(f"{upstream.name} answered HTTP {reply.status}: {error}")
             return error
         if reply.status != 200 or not isinstance(parsed, dict) or "result" not in parsed:
             raise upstream.not_json_rpc(reply)
         return parsed["result"]
-
-
-def _request(request_id: Any, call: RpcCall) -> str:
-    return dumps({"jsonrpc": "2.0", "id": request_id, "method": call[0], "params": call[1]})

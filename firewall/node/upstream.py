@@ -9,6 +9,7 @@ from urllib.parse import parse_qsl, urlsplit
 import aiohttp
 
 from firewall.node.errors import NodeUnavailable
+from firewall.strict_json import dumps
 
 WHOLE_REPLY_LIMIT = 256 * 1024
 """A reply past this many bytes is passed on in pieces."""
@@ -16,6 +17,10 @@ WHOLE_REPLY_LIMIT = 256 * 1024
 _MAX_PARSED_REPLY = 64 * 2**20
 _MIN_SECRET_LENGTH = 8
 _HEADERS = {"Content-Type": "application/json"}
+
+
+def request_text(request_id: Any, method: str, params: Any) -> str:
+    return dumps({"jsonrpc": "2.0", "id": request_id, "method": method, "params": params})
 
 
 @dataclass(slots=True)
@@ -51,7 +56,7 @@ class Upstream:
         status = int(await anext(pieces))
         reply = await Reply.of(pieces, status)
         if reply.rest is None:
-            reply.start = self._without_secrets(reply.start)
+            reply.start = self.without_secrets(reply.start)
         return reply
 
     async def parse(self, reply: Reply) -> Any:
@@ -94,7 +99,7 @@ class Upstream:
         except (aiohttp.ClientError, OSError):
             raise NodeUnavailable(f"the connection to {self.name} broke") from None
 
-    def _without_secrets(self, body: bytes) -> bytes:
+    def without_secrets(self, body: bytes) -> bytes:
         if self._secrets and b'"error"' in body:
             for secret in self._secrets:
                 body = body.replace(secret, b"[redacted]")

@@ -40,23 +40,32 @@ def require_local_caller(request: web.BaseRequest, config: Config) -> None:
 
 @lru_cache(maxsize=64)
 def _is_allowed_host(header: str, allowed: tuple[str, ...]) -> bool:
-    name, colon, port = header.lower().rpartition(":")
-    if not colon or not port.isdigit():
-        name = header.lower()
+    name = host_name(header)
     if name == "localhost" or name in (host.lower() for host in allowed):
         return True
     try:
         # An address cannot be rebound.
-        ipaddress.ip_address(name.removeprefix("[").removesuffix("]"))
+        ipaddress.ip_address(name)
     except ValueError:
         return False
     return True
 
 
-def token_of(request: web.BaseRequest) -> str | None:
+def host_name(header: str) -> str:
+    name, colon, port = header.lower().rpartition(":")
+    if not colon or not port.isdigit():
+        name = header.lower()
+    return name.removeprefix("[").removesuffix("]")
+
+
+def bearer_token(request: web.BaseRequest) -> str | None:
     scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-    if scheme.lower() == "bearer":
-        return token.strip()
+    return token.strip() if scheme.lower() == "bearer" else None
+
+
+def token_of(request: web.BaseRequest) -> str | None:
+    if (token := bearer_token(request)) is not None:
+        return token
     return request.query.get("key") if "?" in request.raw_path else None
 
 
@@ -64,17 +73,17 @@ class Tokens:
     def __init__(self, config: Config) -> None:
         secrets = {name: agent.secret for name, agent in config.agents.items()}
         # Looking up a digest tells a timing attacker nothing about the token.
-        self._by_digest = {_digest(secret): name for name, secret in secrets.items() if secret}
+        self._by_digest = {digest(secret): name for name, secret in secrets.items() if secret}
         self._open_agent = next((name for name, secret in secrets.items() if not secret), None)
 
     def agent(self, token: str | None) -> str:
         is_checked = token is not None and self._by_digest
-        name = self._by_digest.get(_digest(token or "")) if is_checked else self._open_agent
+        name = self._by_digest.get(digest(token or "")) if is_checked else self._open_agent
         if name is None:
             cause = "this firewall needs a token" if token is None else "no agent has this token"
             raise HttpRefusal(401, "unauthorized", cause)
         return name
 
 
-def _digest(token: str) -> bytes:
+def digest(token: str) -> bytes:
     return hashlib.sha256(token.encode(errors="surrogateescape")).digest()

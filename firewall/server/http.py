@@ -15,6 +15,8 @@ from firewall.refusal import Refusal
 from firewall.server.access import HttpRefusal, Tokens, require_local_caller, token_of
 from firewall.server.pipeline import NotAdmitted, Pipeline, error_reply
 from firewall.server.rate_limits import RateLimits
+from firewall.server.readiness import Readiness
+from firewall.server.websocket import WebSockets
 from firewall.service import Caller, Service
 
 _JSON = "application/json"
@@ -26,11 +28,15 @@ class AgentPort:
         self._runtime = service.runtime
         self.rate_limits = RateLimits(self._rate_limit)
         self.pipeline = Pipeline(service, self.admit)
+        self.websockets = WebSockets(self._runtime, self.pipeline, self._identify)
+        self._readiness = Readiness(self._runtime)
         self._tokens = (self._runtime.settings, Tokens(self._runtime.settings.config))
         self.app = web.Application(middlewares=[self._guard])
         self.app.router.add_get("/healthz", self._health)
+        self.app.router.add_get("/readyz", self._ready)
         for path in ("/", "/chain/{id:[0-9]{1,16}}", "/chain/{id:[0-9]{1,16}}/"):
             self.app.router.add_post(path, self._rpc)
+            self.app.router.add_get(path, self._upgrade, allow_head=False)
 
     def agent(self, token: str | None) -> str:
         settings = self._runtime.settings
@@ -67,7 +73,7 @@ class AgentPort:
             require_local_caller(request, self._runtime.settings.config)
             return await handler(request)
         except (web.HTTPNotFound, web.HTTPMethodNotAllowed) as error:
-            cause = "JSON-RPC is served by POST at / and at /chain/<id>"
+            cause = "JSON-RPC is served by POST or WebSocket at / and at /chain/<id>"
             return _refuse(HttpRefusal(error.status, "invalid-request", cause))
         except NotAdmitted as turned_away:
             return _refuse(turned_away.refusal, turned_away.reply)
@@ -76,6 +82,21 @@ class AgentPort:
 
     async def _health(self, request: web.Request) -> web.Response:
         return web.json_response({"status": "ok"})
+
+    async def _ready(self, request: web.Request) -> web.Response:
+        parts = await self._readiness.check()
+        is_ready = all(parts.values())
+        return web.json_response({"ready": is_ready} | parts, status=200 if is_ready else 503)
+
+    async def _upgrade(self, request: web.Request) -> web.StreamResponse:
+        if request.headers.get("Upgrade", "").lower() != "websocket":
+            raise web.HTTPMethodNotAllowed(request.method, ["POST"])
+        caller = Caller(self._identify(request), await self._chain(request))
+        return await self.websockets.serve(request, caller)
+
+    def _identify(self, request: web.Request) -> str:
+        require_local_caller(request, self._runtime.settings.config)
+        return self.agent(token_of(request))
 
     async def _rpc(self, request: web.Request) -> web.StreamResponse:
         caller = Caller(self.agent(token_of(request)), await self._chain(request))

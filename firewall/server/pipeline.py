@@ -14,10 +14,11 @@ from firewall.methods import BUNDLER_READS, READS
 from firewall.node.client import Node
 from firewall.node.errors import NodeError
 from firewall.node.upstream import Reply
+from firewall.params import Handler
 from firewall.refusal import Refusal
 from firewall.server import call_objects
 from firewall.server.access import HttpRefusal
-from firewall.server.handlers import HANDLERS, Handler
+from firewall.server.handlers import HANDLERS
 from firewall.server.latency import Latency
 from firewall.service import Caller, Service
 from firewall.strict_json import Json, dumps
