@@ -101,8 +101,7 @@ def test_an_unusable_file(tmp_path, content, cause):
 def test_the_public_envelopes_pass_or_fail_the_schema_as_stated():
     verdicts = json_lines(run("check", data_file("envelopes.jsonl"), "--json"))
     for row, verdict in zip(rows("envelopes.jsonl"), verdicts, strict=True):
-        code = verdict.get("code", "")
-        is_misshapen = code.endswith("-kind") or (code == "schema-invalid" and "fields" in verdict)
+        is_misshapen = verdict.get("code") in ("schema-invalid", "reserved-kind", "unknown-kind")
         assert (verdict["id"], is_misshapen) == (row["id"], not row["valid"])
 
 
