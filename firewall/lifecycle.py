@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from decoders.primitives import to_hex
+from firewall.mandates import ledger
 from firewall.refusal import Refusal
 from firewall.store import audit, bindings, cases, intents, settlements
 from firewall.store.database import Db
@@ -20,8 +21,19 @@ def find(db: Db, intent_id: str, agent: str | None = None) -> Intent:
     return intent
 
 
+def require_held(intent: Intent) -> None:
+    if intent.status != "approval_pending":
+        raise Refusal("wrong-status", f"this intent is {intent.status}, not waiting for approval")
+
+
+def require_room(db: Db, agent: str, limit: int) -> None:
+    if intents.count_waiting(db, agent) >= limit:
+        raise Refusal("limit-exceeded", f"the agent is at limits.open_intents ({limit})")
+
+
 def save(db: Db, intent: Intent, now: int) -> None:
     intents.save(db, intent)
+    ledger.follow(db, intents.get(db, intent.id), now)
 
 
 def close(
@@ -68,7 +80,7 @@ def view(db: Db, intent: Intent) -> Json:
         "txHashes": [
             to_hex(sent)
             for binding in intent.bindings
-            if binding.has_left and binding.signable.form != "signature"
+            if binding.has_left
             for sent in bindings.sent_hashes(db, binding)
         ],
     }

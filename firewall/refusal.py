@@ -33,6 +33,7 @@ CODES: Mapping[str, Code] = {
     ),
     "carrier-mismatch": Code("reprepare", "Make the transactions hold the envelope's calls."),
     "malformed-transaction": Code("never", "Send a signed transaction of type 0 to 4."),
+    "malformed-calldata": Code("never", "Encode the calls or the message again."),
     "no-intent": Code("reprepare", "Call firewall_validate, and sign what it returns."),
     "intent-hash-mismatch": Code(
         "reprepare", "Sign exactly what was validated; for other fees, validate again with them."
@@ -71,9 +72,13 @@ CODES: Mapping[str, Code] = {
     "limit-exceeded": Code("never", "Send less, or have the operator raise the limit.", -32005),
     "rate-limited": Code("later", "Wait, and try again.", -32005),
     "node-unavailable": Code("later", "Try again when the node is back.", -32002),
+    "signer-failed": Code("later", "The operator should check the signer.", -32002),
     "store-unavailable": Code("later", "The operator should check the state directory.", -32002),
     "internal-error": Code("later", "The firewall's log has the details.", -32603),
 }
+
+RESERVED_RULE_IDS = CODES.keys() - {"malformed-calldata"}
+"""No rule can take one of these as its id. That one code is both a rule's and the parser's."""
 
 
 class Refusal(Exception):

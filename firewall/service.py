@@ -9,13 +9,17 @@ from firewall.cancellation import cancel
 from firewall.chain import Chain
 from firewall.clock import now
 from firewall.decision.decider import Decider
-from firewall.decision.report import Denied, refusal_verdict
+from firewall.decision.report import Denied, refusal_verdict, unless_denied
 from firewall.decision.request import Request
 from firewall.envelope.parse import parse_envelope
 from firewall.gate.forwarding import Forwarder
 from firewall.gate.gate import Gate
+from firewall.mandates import budget
+from firewall.mandates.standing import up_to_date
 from firewall.refusal import CODES, DENIED, Refusal
 from firewall.runtime import Runtime
+from firewall.signer.signing import Signing
+from firewall.store import mandates
 from firewall.store.database import Db
 from firewall.strict_json import Json
 
@@ -34,6 +38,7 @@ class Service:
         self.decider = Decider(runtime)
         self.gate = Gate(runtime, self.decider)
         self.forwarder = Forwarder(runtime, self.gate)
+        self.signing = Signing(runtime, self.decider, self.gate, self.forwarder)
 
     async def audited(self, agent: str, method: str, work: Awaitable[T]) -> T:
         """Runs `work`. Any refusal comes out as Denied, and one that is a decision is recorded."""
@@ -50,7 +55,22 @@ class Service:
 
     async def validate(self, caller: Caller, document: Any, options: Any = None) -> Json:
         request = await self._request(caller, document, options)
-        return _unless_denied(await self.decider.decide(request, caller.chain))
+        return unless_denied(await self.decider.decide(request, caller.chain))
+
+    async def send(self, caller: Caller, document: Any, options: Any = None) -> Json:
+        """Validates, signs and forwards. A held verdict is returned as it is."""
+        if isinstance(options, dict) and options.get("userOperation") is not None:
+            raise Refusal("invalid-params", "the firewall does not sign user operations")
+        request = await self._request(caller, document, options)
+        return await self.signing.carry_out(request, caller.chain)
+
+    async def budget(self, caller: Caller) -> Json:
+        def read(db: Db) -> Json:
+            held = up_to_date(db, mandates.of_agent(db, caller.agent), now())
+            shown = [budget.describe(db, mandate, now()) for mandate in held]
+            return {"agent": caller.agent, "isLimited": bool(held), "mandates": shown}
+
+        return await self.runtime.store.write(read)
 
     async def explain(self, caller: Caller, document: Any, options: Any = None) -> Json:
         try:
@@ -67,7 +87,7 @@ class Service:
         return await self.runtime.store.write(read)
 
     async def cancel(self, caller: Caller, intent_id: str) -> Json:
-        return _unless_denied(await cancel(self.runtime, self.decider, caller.agent, intent_id))
+        return unless_denied(await cancel(self.runtime, self.decider, caller.agent, intent_id))
 
     async def _request(self, caller: Caller, document: Any, options: Any) -> Request:
         envelope = parse_envelope(document)
@@ -75,9 +95,3 @@ class Service:
         chain_id = await caller.chain.node.chain_id()
         given = {} if options is None else options
         return Request.of_envelope(caller.agent, accounts, chain_id, envelope, given)
-
-
-def _unless_denied(verdict: Json) -> Json:
-    if verdict["decision"] == "deny":
-        raise Denied(verdict)
-    return verdict

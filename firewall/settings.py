@@ -1,5 +1,6 @@
 """A configuration with its packs loaded: all that a reload replaces, in one step."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,8 @@ from decoders.registry import Registry
 from firewall.config.schema import Chain, Config
 from firewall.envelope.keys import normalise_id
 from firewall.envelope.producer import TrustedProducers
+from firewall.refusal import RESERVED_RULE_IDS
+from firewall.signer.keys import open_signers
 from rules.loading import load_policy
 from rules.lookalike import AddressBook
 from rules.policy import Policy
@@ -35,20 +38,36 @@ class AgentPolicy:
 
 class Settings:
     def __init__(self, config: Config) -> None:
-        """Raises PackError."""
-        self.config = config
+        """Raises PackError or UnusableInput."""
+        self.signers = open_signers(config)
+        # An agent with a keystore has that one account, listed or not.
+        agents = {
+            name: agent.model_copy(update={"accounts": self.signers[name].accounts})
+            if name in self.signers
+            else agent
+            for name, agent in config.agents.items()
+        }
+        self.config = config.model_copy(update={"agents": agents})
         self.producers: TrustedProducers = {
             normalise_id(producer.id): producer.all_keys for producer in config.producers
         }
         self._by_extra_packs = {
-            extra: AgentPolicy(load_policy((*config.rules, *extra), self._read, config.limits.pack))
+            extra: self._load((*config.rules, *extra))
             for extra in {(), *(agent.rules for agent in config.agents.values())}
         }
+
+    def judges_bare(self, agent: str) -> bool:
+        known = self.config.agents.get(agent)
+        return known is not None and known.bare_transactions == "judge"
 
     def policy_of(self, agent: str | None) -> AgentPolicy:
         """The shared packs, then the agent's own."""
         known = self.config.agents.get(agent or "")
         return self._by_extra_packs[known.rules if known else ()]
+
+    def _load(self, packs: Sequence[str]) -> AgentPolicy:
+        limit = self.config.limits.pack
+        return AgentPolicy(load_policy(packs, self._read, limit, reserved=RESERVED_RULE_IDS))
 
     def _read(self, path: Path) -> bytes:
         with path.open("rb") as file:

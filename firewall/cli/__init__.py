@@ -5,7 +5,18 @@ Each command imports what it needs when it runs, so that `--help` stays quick.
 
 import click
 
-from firewall.cli import audit, check, decode, operate, packs, producer, serve, service
+from firewall.cli import (
+    accounts,
+    audit,
+    check,
+    decode,
+    mandates,
+    operate,
+    packs,
+    producer,
+    serve,
+    service,
+)
 from firewall.cli.common import Commands
 
 
@@ -15,6 +26,6 @@ def main() -> None:
     """A JSON-RPC firewall for AI agents: only validated transactions reach the node."""
 
 
-for module in (serve, check, decode, producer, packs, operate, audit, service):
+for module in (accounts, audit, check, decode, mandates, operate, packs, producer, serve, service):
     for command in module.COMMANDS:
         main.add_command(command)

@@ -12,16 +12,15 @@ from firewall.config.values import UnknownKey, parse_endpoint, url_of
 from firewall.files import UnusableInput, read_text
 from firewall.validation import dotted, explain
 from rules.source.faults import PackError
-from rules.source.yaml_tree import fault_at, parse_yaml, plain
+from rules.source.yaml_tree import Node, fault_at, parse_yaml, plain
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def read_model(shape: type[Model], text: str, name: str, context: Mapping[str, Any]) -> Model:
-    """Raises PackError with every fault, each at its line and column."""
-    tree = parse_yaml(text, name)
+def validate_tree(shape: type[Model], given: Any, tree: Node, context: Mapping[str, Any]) -> Model:
+    """Raises PackError with every fault, each at its line and column in `tree`."""
     try:
-        return shape.model_validate(plain(tree), context=context)
+        return shape.model_validate(given, context=context)
     except ValidationError as error:
         faults = []
         for (path, cause), raw in zip(explain(error), error.errors(), strict=True):
@@ -47,7 +46,8 @@ class ConfigSource:
         config = Config()
         if self.file:
             context = {"folder": self.file.parent.absolute(), "secrets": secrets}
-            config = read_model(Config, read_text(self.file), str(self.file), context)
+            tree = parse_yaml(read_text(self.file), str(self.file))
+            config = validate_tree(Config, plain(tree), tree, context)
         return config.model_copy(update=self._overrides(config))
 
     def _overrides(self, config: Config) -> dict[str, Any]:

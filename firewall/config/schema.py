@@ -67,19 +67,9 @@ class Chain(Section):
         return contracts
 
 
-class Agent(Section):
+class Credential(Section):
     token: Annotated[str | None, Field(min_length=1, repr=False)] = None
     token_file: Annotated[SecretFile | None, Field(repr=False)] = None
-    accounts: Addresses = ()
-    bare_transactions: Annotated[Literal["refuse", "judge"], Keyword] = "refuse"
-    rules: Packs = ()
-    shared_accounts: Addresses = ()
-    rate_limit: RateLimit | None = None
-
-    def protects(self, account: Address) -> bool:
-        """Whether a transaction from `account` that the firewall never passed is an alarm."""
-        is_own = not self.accounts or account in self.accounts
-        return is_own and account not in self.shared_accounts
 
     @property
     def secret(self) -> str | None:
@@ -89,6 +79,32 @@ class Agent(Section):
     def _one_token(self) -> Self:
         if self.token and self.token_file:
             raise ValueError("has both token and token_file")
+        return self
+
+
+class Agent(Credential):
+    accounts: Addresses = ()
+    shared_accounts: Addresses = ()
+    bare_transactions: Annotated[Literal["refuse", "judge"], Keyword] = "refuse"
+    rules: Packs = ()
+    rate_limit: RateLimit | None = None
+    keystore: Annotated[SecretFile | None, Field(repr=False)] = None
+    password_file: Annotated[SecretFile | None, Field(repr=False)] = None
+    remote_signer: Annotated[HttpUrl | None, Field(repr=False)] = None
+
+    def protects(self, account: Address) -> bool:
+        """Whether a transaction from `account` that the firewall never passed is an alarm."""
+        is_own = not self.accounts or account in self.accounts
+        return is_own and account not in self.shared_accounts
+
+    @model_validator(mode="after")
+    def _one_signer(self) -> Self:
+        if self.keystore and self.remote_signer:
+            raise ValueError("has both keystore and remote_signer")
+        if bool(self.keystore) != bool(self.password_file):
+            raise ValueError("needs keystore and password_file together")
+        if self.remote_signer and not self.accounts:
+            raise ValueError("needs accounts, to say what its remote_signer may sign for")
         return self
 
 
@@ -153,6 +169,7 @@ class Config(Section):
     chains: tuple[Chain, ...] = ()
     rules: Annotated[Packs, Field(min_length=1)] = ("baseline",)
     agents: dict[str, Agent] = Field(default_factory=lambda: {DEFAULT_AGENT: Agent()}, min_length=1)
+    relying_services: dict[str, Credential] = Field(default_factory=dict)
     producers: tuple[Producer, ...] = ()
     reads: Names = ()
     allowed_hosts: Names = ()
@@ -204,6 +221,19 @@ class Config(Section):
             raise ValueError("has two agents with the same token")
         return agents
 
+    @field_validator("relying_services")
+    @classmethod
+    def _own_tokens(
+        cls, services: dict[str, Credential], info: ValidationInfo
+    ) -> dict[str, Credential]:
+        secrets = [service.secret for service in services.values()]
+        if None in secrets:
+            raise ValueError("must each have a token")
+        secrets += (agent.secret for agent in info.data.get("agents", {}).values())
+        if (info.context or {}).get("secrets", True) and len(set(secrets)) != len(secrets):
+            raise ValueError("must each have a token that nobody else has")
+        return services
+
     def chain(self, chain_id: int) -> Chain | None:
         """With no node to ask: the chain pinned to this id, or a lone chain that has no id."""
         pinned = next((chain for chain in self.chains if chain.id == chain_id), None)
@@ -212,5 +242,6 @@ class Config(Section):
 
     def unprotected_agent(self) -> str | None:
         """An agent that could not safely be served beyond loopback."""
-        weak = (n for n, a in self.agents.items() if len(a.secret or "") < _MIN_NETWORK_TOKEN)
+        callers = (*self.agents.items(), *self.relying_services.items())
+        weak = (n for n, a in callers if len(a.secret or "") < _MIN_NETWORK_TOKEN)
         return next(weak, None)

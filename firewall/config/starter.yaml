@@ -19,5 +19,8 @@ agents:
     # judge: a transaction that has no envelope is judged on its own bytes.
     bare_transactions: refuse
 
+# Where to be told of held requests and tripped breakers.
+# notifications: [{url_file: ./notify-url}]
+
 # Producers whose signatures you trust. `envelope-firewall keygen` prints an entry.
 producers: []

@@ -24,6 +24,9 @@ from rules.source.values import parse_boolean, parse_duration, parse_integer, pa
 
 T = TypeVar("T")
 
+NOT_READ = "(not read)"
+"""Stands for a secret file's content in a command that does not need it."""
+
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -105,7 +108,7 @@ def _path(given: object, info: ValidationInfo) -> Path:
 
 def _secret_from_file(given: object, info: ValidationInfo) -> str:
     if not (info.context or {}).get("secrets", True):
-        return "(not read)"
+        return NOT_READ
     try:
         secret = read_text(_path(given, info), 65536).strip()
     except UnusableInput as error:

@@ -1,7 +1,6 @@
 """Takes a request down the decision path against a live node, and records the outcome."""
 
 import asyncio
-from dataclasses import replace
 from functools import partial
 from weakref import WeakValueDictionary
 
@@ -55,7 +54,7 @@ class Decider:
             return intent, cases.inputs(db, intent.event_seq)
 
         held, inputs = await self._runtime.store.write(read)
-        _require_held(held)
+        lifecycle.require_held(held)
         chain = await self._runtime.chain(held.chain_id)
         request = Request.from_json(inputs["request"])
         return await self._decide(request, chain, approving=held, note=note or "")
@@ -77,13 +76,13 @@ class Decider:
                 prior, merged, approved = None, request, None
                 if found:
                     prior, approved = Prior(found, _observed(found, inputs)), found.approval
-                if inputs:
+                if inputs and request.envelope:
                     merged = request.after(inputs["request"]["options"])
                 if approving:
-                    is_same = found is not None and found.id == approving.id
-                    _require_held(
-                        found if found and is_same else replace(approving, status="failed")
-                    )
+                    current = await store.read(partial(intents.get, intent_id=approving.id))
+                    lifecycle.require_held(current)
+                    if found != current:
+                        continue
                     approved = inputs and inputs["terms"]
                 world = LiveWorld(chain, store, prior)
                 judgement = await judge(merged, world, settings, chain.config, now())
@@ -103,6 +102,10 @@ def _find_prior(db: Db, request: Request) -> tuple[Intent | None, Json | None]:
     """The intent that holds one of the request's keys and, if it is its own, that one's inputs."""
     lifecycle.expire_overdue(db, now())
     found = intents.with_replay_key(db, request.lookup_keys)
+    if found and found.status == "rejected" and request.is_repeatable and found.expires_at < now():
+        # Otherwise one rejection would forbid that payment for ever.
+        intents.drop_replay_keys(db, found.id)
+        found = None
     return found, cases.inputs(db, found.event_seq) if found and is_own(found, request) else None
 
 
@@ -111,8 +114,3 @@ def _observed(intent: Intent, inputs: Json | None) -> Observation | None:
     if inputs is None or intent.status == "approval_pending":
         return None
     return Observation.from_json(inputs["observation"])
-
-
-def _require_held(intent: Intent) -> None:
-    if intent.status != "approval_pending":
-        raise Refusal("wrong-status", f"this intent is {intent.status}, not waiting for approval")

@@ -6,7 +6,7 @@ from typing import Any
 
 from decoders.calls import DecodeLimits, Decoding
 from decoders.model import Call, DecodedSignature, LimitExceeded, Malformed
-from decoders.primitives import Address, parse_address, to_hex
+from decoders.primitives import Address, parse_address, parse_bytes, to_hex
 from decoders.registry import Registry
 from decoders.signatures import decode_personal, decode_sign_in, decode_typed_data
 from decoders.transaction import FEE_MARKET
@@ -23,6 +23,7 @@ from firewall.envelope.schema import SignatureContent
 from firewall.refusal import Refusal
 from firewall.simulation.model import Step
 from firewall.store.bindings import Signable
+from firewall.strict_json import Json
 from rules.facts import TransactionFact
 from rules.gather import Decoded
 
@@ -114,6 +115,8 @@ def decode_request(
             raise LimitExceeded("decoded_calls", limits.decoded_calls)
         if isinstance(content, SignatureContent):
             return Decoded.of(request.signer, (), _signature(content, request.signer, decoding))
+        if request.kind == "bare-signature":
+            return Decoded.of(request.signer, (), _bare_signature(request, decoding))
         if operation:
             root = decode_user_operation(operation.operation, operation.entry_point, decoding)
             return Decoded.of(request.signer, (root,), None)
@@ -122,19 +125,32 @@ def decode_request(
         raise Refusal("limit-exceeded", str(limit)) from None
 
 
-def _signature(content: SignatureContent, signer: Address, decoding: Decoding) -> DecodedSignature:
-    typed = {
+def _bare_signature(request: Request, decoding: Decoding) -> DecodedSignature:
+    try:
+        if "typedData" in request.options:
+            return decode_typed_data(request.options["typedData"], request.signer, decoding)
+        return decode_personal(parse_bytes(request.options["message"]))
+    except Malformed as fault:
+        raise Refusal("schema-invalid", f"the message: {fault}") from None
+
+
+def typed_data_of(content: SignatureContent) -> Json:
+    return {
         "types": content.types,
         "primaryType": content.primary_type,
         "domain": content.domain,
         "message": content.message,
     }
+
+
+def _signature(content: SignatureContent, signer: Address, decoding: Decoding) -> DecodedSignature:
     try:
         if content.message_text is None:
-            return decode_typed_data(typed, signer, decoding)
+            return decode_typed_data(typed_data_of(content), signer, decoding)
         if content.scheme == "siwe":
             return decode_sign_in(content.message_text)
         return decode_personal(content.message_text.encode())
     except Malformed as fault:
-        where = "content" if content.message_text is None else "content.messageText"
-        raise Refusal("schema-invalid", f"{where}: {fault}") from None
+        if content.message_text is None:
+            raise Refusal("schema-invalid", f"content: {fault}") from None
+        raise Refusal("malformed-calldata", f"content.messageText: {fault}") from None

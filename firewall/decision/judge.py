@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from decoders.model import DecodedSignature
 from decoders.primitives import ZERO_ADDRESS, Address
+from decoders.registry import Registry
 from decoders.transaction import Transaction
 from firewall.config.schema import Chain
 from firewall.decision.decoding import BoundOperation, decode_request, read_operation
@@ -34,6 +35,7 @@ class Judgement:
     facts: Facts
     findings: tuple[Finding, ...]
     policy: AgentPolicy
+    registry: Registry
     tokens: dict[Address, TokenInfo]
     expected: Expectation | None
 
@@ -70,7 +72,7 @@ async def judge(
         now=now,
         agent=request.agent,
         chain_id=request.chain_id,
-        kind=request.kind,
+        kind=request.kind_for_rules,
         signer=request.signer,
         accounts=decoded.accounts,
         envelope=envelope_facts(envelope, producer, sign_in) if envelope else None,
@@ -89,7 +91,7 @@ async def judge(
 
     findings = policy.policy.evaluate(facts) + ((fault.finding,) if fault else ())
     return Judgement(
-        request, observed, operation, facts, findings, policy, tokens, gathered.expected
+        request, observed, operation, facts, findings, policy, registry, tokens, gathered.expected
     )
 
 

@@ -83,7 +83,8 @@ class LiveWorld:
 
         def read(db: Db) -> tuple[tuple[Binding, ...], tuple[Address, ...]]:
             require_untripped(db, request.agent)
-            recipients = (movement.recipient for movement, _ in decoded.movements)
+            recipients = [movement.recipient for movement, _ in decoded.movements]
+            recipients += (declared.to for declared in declared_movements(request.envelope))
             queued = bindings.queued(db, request.chain_id, request.signer, survey.counts.mined)
             return queued, payees.near(db, request.agent, recipients)
 
@@ -112,7 +113,9 @@ class LiveWorld:
         )
         wanted = {token: None for token in named if isinstance(token, Address)}
         cache = self._chain.tokens
-        tokens = cache.cached(wanted)
+        # A grant is compared with the supply, which may have grown since it was cached.
+        granted = {movement.token for movement, _ in decoded.movements if movement.is_grant}
+        tokens = cache.cached(token for token in wanted if token not in granted)
         missing = [token for token in wanted if token not in tokens]
         signer = to_hex(request.signer)
         drafts = self._fill(request, calls, [range(1)] * len(calls), [0] * len(calls), _NO_QUOTE)

@@ -15,12 +15,14 @@ from firewall.decision.judge import Judgement
 from firewall.decision.live import Placement
 from firewall.decision.report import report
 from firewall.intent_hash import intent_hash
+from firewall.mandates import enforcement
 from firewall.refusal import Refusal
 from firewall.store import audit, bindings, cases, intents
 from firewall.store.audit import Event
 from firewall.store.bindings import Signable
 from firewall.store.database import Db
 from firewall.store.intents import Intent, Status
+from firewall.store.savepoint import attempt
 from firewall.strict_json import Json, dumps
 
 _AUDITED_MOVEMENT_KEYS = ("kind", "token", "tokenId", "from", "to", "amount", "bound")
@@ -52,7 +54,8 @@ def record(db: Db, proposal: Proposal, config: Config, admit_denial: AdmitDenial
     require_untripped(db, request.agent)
     if intents.with_replay_key(db, request.lookup_keys) != prior:
         raise Stale
-    verdict = report(judgement, proposal.approved)
+    intent_id = prior.id if prior else str(uuid.uuid4())
+    proposal, verdict = _reserve(db, proposal, intent_id, now)
 
     if verdict["decision"] == "deny":
         if not admit_denial(db, request.agent, verdict["code"], now):
@@ -67,22 +70,43 @@ def record(db: Db, proposal: Proposal, config: Config, admit_denial: AdmitDenial
             return lifecycle.view(db, prior)
         # What waits under an id never changes, so the operator approves what they were shown.
         lifecycle.close(db, prior, "failed", "superseded", "it is held anew, as a new intent", now)
-        prior = None
-    if prior is None and intents.count_waiting(db, request.agent) >= config.limits.open_intents:
-        cause = f"the agent is at limits.open_intents ({config.limits.open_intents})"
-        raise Refusal("limit-exceeded", cause)
+        prior, intent_id = None, str(uuid.uuid4())
+    if prior is None:
+        lifecycle.require_room(db, request.agent, config.limits.open_intents)
 
-    intent = _write_intent(db, proposal, prior, verdict, config, now)
+    intent = _write_intent(db, intent_id, proposal, prior, verdict, config, now)
     if verdict["decision"] == "allow":
-        _bind(db, intent, proposal, now)
+        _bind(db, intent, proposal)
     return lifecycle.view(db, intents.get(db, intent.id))
 
 
+def _reserve(db: Db, proposal: Proposal, intent_id: str, now: int) -> tuple[Proposal, Json]:
+    """Takes the nonces and the budget, and gives both back unless the verdict is to allow."""
+    judgement, prior = proposal.judgement, proposal.prior
+    with attempt(db) as undo:
+        # Nonces first: an intent that gives way frees its budget for this one.
+        if proposal.placement:
+            _take_slot(db, proposal, proposal.placement, now)
+        ruling = enforcement.reserve(db, judgement, intent_id, bool(prior and prior.has_left), now)
+        judgement = replace(judgement, findings=judgement.findings + ruling.findings)
+        verdict = report(judgement, proposal.approved)
+        if verdict["decision"] != "allow":
+            undo()
+    if ruling.mandate_id:
+        verdict["mandateId"] = ruling.mandate_id
+    return replace(proposal, judgement=judgement), verdict
+
+
 def _write_intent(
-    db: Db, proposal: Proposal, prior: Intent | None, verdict: Json, config: Config, now: int
+    db: Db,
+    intent_id: str,
+    proposal: Proposal,
+    prior: Intent | None,
+    verdict: Json,
+    config: Config,
+    now: int,
 ) -> Intent:
     request = proposal.judgement.request
-    intent_id = prior.id if prior else str(uuid.uuid4())
     event = _write_decision(db, proposal, verdict, intent_id, now)
     status: Status = "approved" if proposal.approved else "reserved"
     if verdict["decision"] == "hold":
@@ -134,6 +158,7 @@ def _write_decision(
         now,
         agent=request.agent,
         intentId=intent_id,
+        mandateId=verdict.get("mandateId"),
         decision=verdict["decision"],
         code=verdict.get("code"),
         codes=list({warning["code"]: None for warning in verdict["risk"]["warnings"]}),
@@ -158,15 +183,13 @@ def _write_decision(
     return event
 
 
-def _bind(db: Db, intent: Intent, proposal: Proposal, now: int) -> None:
+def _bind(db: Db, intent: Intent, proposal: Proposal) -> None:
     placement = proposal.placement
-    if placement:
-        _take_slot(db, proposal, placement, now)
     wanted = _signables(proposal)
     standing = {b.signable.digest for b in intent.bindings if b.state != "void"}
     digests = {signable.digest for signable in wanted}
     bindings.set_state(db, (b for b in intent.unsent if b.signable.digest not in digests), "void")
-    bindings.set_yields(db, intent.bindings, False)
+    bindings.set_yields(db, intent.unsent, False)
     for position, signable in enumerate(wanted):
         nonce = signable.nonce or 0
         is_mined = placement is not None and nonce < placement.counts.mined

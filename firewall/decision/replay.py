@@ -12,7 +12,7 @@ def is_own(prior: Intent, request: Request) -> bool:
         request.agent,
         request.signer,
     )
-    return is_same and prior.is_live
+    return is_same and prior.is_live and not prior.is_mismatched
 
 
 def require_no_replay(prior: Intent | None, request: Request) -> None:

@@ -50,6 +50,12 @@ class Denied(Exception):
         return code.rpc_error if code else DENIED
 
 
+def unless_denied(verdict: Json) -> Json:
+    if verdict["decision"] == "deny":
+        raise Denied(verdict)
+    return verdict
+
+
 def headline(verdict: Json) -> str:
     """The code, the cause and the remedy in one line, since many clients show nothing else."""
     first, *others = verdict["risk"]["warnings"]

@@ -11,6 +11,7 @@ from decoders.transaction import Transaction, parse_transaction_fields
 from firewall.envelope.canonical import signed_message
 from firewall.envelope.parse import Envelope, parse_envelope
 from firewall.refusal import Refusal
+from firewall.store.intents import Kind
 from firewall.strict_json import Json, dumps
 from firewall.text import excerpt
 from rules.facts import RequestKind
@@ -28,16 +29,19 @@ _MAX_NONCE = 2**62
 class Request:
     agent: str
     chain_id: int
-    kind: RequestKind
+    kind: Kind
     envelope: Envelope | None
     options: Json
-    """As in `firewall_validate`, with `from` always present."""
+    """As in `firewall_validate`, with `from` always present.
+
+    A bare signature has `typedData`, or `message` in hex.
+    """
     signer: Address
     wishes: tuple[Wish, ...]
 
     @classmethod
     def build(
-        cls, agent: str, chain_id: int, kind: RequestKind, envelope: Envelope | None, options: Json
+        cls, agent: str, chain_id: int, kind: Kind, envelope: Envelope | None, options: Json
     ) -> "Request":
         """Raises Refusal."""
         signer = _address(options["from"], "options.from")
@@ -76,7 +80,7 @@ class Request:
         chain_id: int,
         signer: Address,
         transaction: Json,
-        kind: RequestKind = "bare-transaction",
+        kind: Kind = "bare-transaction",
     ) -> "Request":
         options = {"from": str(signer), "transactions": [transaction]}
         return cls.build(agent, chain_id, kind, None, options)
@@ -103,6 +107,18 @@ class Request:
         return (self.envelope and self.envelope.model.content.account) or self.signer
 
     @property
+    def kind_for_rules(self) -> RequestKind:
+        if self.kind == "raw-transaction" or self.kind == "action":
+            return "bare-transaction"
+        return self.kind
+
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether the same request, once sent, would be a new one: nothing in it is used up."""
+        has_nonce = "userOperation" in self.options or any("nonce" in w for w in self.wishes)
+        return self.envelope is None and not has_nonce
+
+    @property
     def identity(self) -> bytes:
         return self._key(self.envelope.message if self.envelope else self._bare_identity())
 
@@ -126,7 +142,7 @@ class Request:
 
     def after(self, earlier: Json) -> "Request":
         """This request, keeping the choices in an earlier one's options that it does not remake."""
-        if self.envelope is None or "userOperation" in self.options:
+        if "userOperation" in self.options:
             return self
         options = earlier | self.options
         before, now = earlier.get("transactions", []), self.options.get("transactions", [])
@@ -135,6 +151,9 @@ class Request:
         if now:
             options.pop("userOperation", None)
             options.pop("entryPoint", None)
+        return self.with_options(options)
+
+    def with_options(self, options: Json) -> "Request":
         return self.build(self.agent, self.chain_id, self.kind, self.envelope, options)
 
     def _key(self, material: bytes) -> bytes:
@@ -145,7 +164,9 @@ class Request:
         if not self.wishes:
             return dumps([self.kind, self.options]).encode()
         keys = ("nonce", "to", "value", "data", "authorizations", "blob_hashes")
-        return repr([self.wishes[0].get(key) or None for key in keys]).encode()
+        return repr(
+            [[wish.get(key) or None for key in keys] + ["nonce" in wish] for wish in self.wishes]
+        ).encode()
 
 
 def differing_content(one: Transaction, other: Transaction) -> list[str]:

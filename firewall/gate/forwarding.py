@@ -1,6 +1,7 @@
 """Signed transactions and user operations, through the gate to the node."""
 
 import contextlib
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from firewall.node.client import Node, RpcCall
 from firewall.node.errors import NodeError, NodeUnavailable
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
+from firewall.strict_json import dumps
 
 _SECONDS_FOR_A_RECEIPT = 60
 
@@ -45,7 +47,7 @@ class Forwarder:
                 "chain-mismatch", f"it is signed for {named}, and this is chain {chain_id}"
             )
         bare = None
-        if self._judges_bare(agent):
+        if self._runtime.settings.judges_bare(agent):
             bare = Request.of_transaction(agent, chain_id, signed.sender, transaction.to_json())
         presented = Presented(
             agent, chain_id, signed.sender, transaction.signing_hash(), transaction
@@ -53,7 +55,7 @@ class Forwarder:
         found = await self._gate.find(presented, chain, bare)
         await self._gate.release(found, chain, signed.hash)
         call = (method, (to_hex(raw), *more_params))
-        return await self._forward(chain.node, call, found, signed.hash)
+        return await self.forward(chain.node, call, found, signed.hash)
 
     async def send_operation(self, agent: str, chain: Chain, given: Any, entry_point: Any) -> Any:
         if chain.bundler is None:
@@ -63,7 +65,7 @@ class Forwarder:
         bound = bind_operation(given, entry_point, registry)
         signable = bound.signable
         bare = None
-        if self._judges_bare(agent):
+        if self._runtime.settings.judges_bare(agent):
             options = {key: signable.body[key] for key in ("userOperation", "entryPoint")}
             options["from"] = str(bound.operation.sender)
             bare = Request.build(agent, chain_id, "bare-transaction", None, options)
@@ -75,23 +77,20 @@ class Forwarder:
             raise Refusal("intent-hash-mismatch", cause, intentId=found.intent.id)
         await self._gate.release(found, chain, signable.digest)
         call = ("eth_sendUserOperation", (bound.operation.to_json(), str(bound.entry_point)))
-        return await self._forward(chain.bundler, call, found, signable.digest)
+        return await self.forward(chain.bundler, call, found, signable.digest)
 
-    def _judges_bare(self, agent: str) -> bool:
-        config = self._runtime.settings.config.agents.get(agent)
-        return config is not None and config.bare_transactions == "judge"
-
-    async def _forward(self, node: Node, call: RpcCall, found: Match, sent_hash: bytes) -> Any:
+    async def forward(self, node: Node, call: RpcCall, found: Match, sent_hash: bytes) -> Any:
+        """Only for what the gate has released."""
         method, params = call
         seconds = node.timeout + (_SECONDS_FOR_A_RECEIPT if method.endswith("Sync") else 0)
         try:
             result = await node.call(method, *params, seconds=seconds)
         except NodeError as error:
             if not error.is_already_known:
-                await self._note_failure(found, sent_hash, str(error))
-            raise
+                await self.note_failure(found, sent_hash, str(error))
+            raise _without_signed_bytes(error, params[0]) from None
         except NodeUnavailable as failure:
-            await self._note_failure(found, sent_hash, failure.cause)
+            await self.note_failure(found, sent_hash, failure.cause)
             cause = f"{failure.cause}; it may have been accepted, and sending it again is safe"
             details = {"intentId": found.intent.id, "txHash": to_hex(sent_hash)}
             raise Refusal("node-unavailable", cause, **details) from None
@@ -99,9 +98,18 @@ class Forwarder:
             self._gate.ordering.note_accepted(found.binding)
         return result
 
-    async def _note_failure(self, found: Match, sent_hash: bytes, cause: str) -> None:
+    async def note_failure(self, found: Match, sent_hash: bytes | None, cause: str) -> None:
         # The caller needs the node's error more than ours, and the release is on disk already.
         with contextlib.suppress(Refusal):
             await self._runtime.store.write(
-                lambda db: note_failed_send(db, found.intent.agent, found.binding, sent_hash, cause)
+                lambda db: note_failed_send(db, found, sent_hash, cause)
             )
+
+
+def _without_signed_bytes(error: NodeError, sent: Any) -> NodeError:
+    """A node may quote them back. Errors end up in logs, and refused bytes stay valid."""
+    secret = (sent["signature"] if isinstance(sent, dict) else sent)[2:]
+    text = dumps(error.error)
+    for spelling in filter(None, (secret, secret.upper())):
+        text = text.replace(spelling, "...")
+    return NodeError(json.loads(text))

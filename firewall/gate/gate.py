@@ -9,18 +9,20 @@ from firewall.breaker import require_untripped
 from firewall.chain import Chain
 from firewall.clock import now
 from firewall.decision.decider import Decider
-from firewall.decision.judge import judge, require_in_date
-from firewall.decision.report import Denied, findings_verdict, standing_findings
+from firewall.decision.judge import Judgement, judge, require_in_date
+from firewall.decision.report import Denied, findings_verdict, standing_findings, unless_denied
 from firewall.decision.request import Request
 from firewall.decision.world import Observation, Recorded
 from firewall.gate import matching
 from firewall.gate.matching import Match, Miss, Presented
 from firewall.gate.ordering import Ordering
+from firewall.mandates.enforcement import require_mandate
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
 from firewall.store import audit, bindings, intents, protected
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
+from firewall.store.intents import Intent, Status
 from firewall.store.protected import Protected
 from firewall.strict_json import Json
 
@@ -41,18 +43,23 @@ class Gate:
             raise found.refusal
         return found
 
-    async def release(self, found: Match, chain: Chain, sent_hash: bytes) -> None:
-        """When this returns, the release is on disk. Raises Refusal or Denied."""
+    async def release(
+        self, found: Match, chain: Chain, sent_hash: bytes | None, *, in_turn: bool = True
+    ) -> None:
+        """When this returns, the release is on disk. Raises Refusal or Denied.
+
+        `sent_hash` is None for what is yet to be signed. What is only signed need not be `in_turn`.
+        """
         settings = self._runtime.settings
-        if found.binding.nonces:
+        if found.binding.nonces and in_turn:
             await self.ordering.wait_for_turn(chain, found.binding, settings.config.nonce_gap_wait)
-        policy_hash = await self._judge_again(found, chain)
-        await self._runtime.store.write(partial(_commit, found, sent_hash, policy_hash))
+        judgement = await self._judge_again(found, chain)
+        await self._runtime.store.write(partial(_commit, found, judgement, sent_hash))
 
     async def _match(self, presented: Presented) -> Match | Miss:
         return await self._runtime.store.write(lambda db: matching.match(db, presented, now()))
 
-    async def _judge_again(self, found: Match, chain: Chain) -> str:
+    async def _judge_again(self, found: Match, chain: Chain) -> Judgement:
         """The time, the producers and the packs may all have changed since it was validated."""
         request = Request.from_json(found.inputs["request"])
         world = Recorded(Observation.from_json(found.inputs["observation"]))
@@ -63,37 +70,28 @@ class Gate:
             raise Refusal("approval-required", cause, intentId=found.intent.id, retry="reprepare")
         policy_hash = judgement.policy.policy.hash
         require_allowed(verdict | {"intentId": found.intent.id, "policyHash": policy_hash})
-        return policy_hash
+        return judgement
 
 
 def require_allowed(verdict: Json) -> Json:
     """For a caller that cannot take "hold" as an answer."""
-    if verdict["decision"] == "deny":
-        raise Denied(verdict)
     if verdict["decision"] == "hold":
         raise Denied.until_approved(verdict)
-    return verdict
+    return unless_denied(verdict)
 
 
-def _commit(found: Match, sent_hash: bytes, policy_hash: str, db: Db) -> None:
+def _commit(found: Match, judgement: Judgement, sent_hash: bytes | None, db: Db) -> None:
     moment = now()
     lifecycle.expire_overdue(db, moment)
-    intent = intents.get(db, found.intent.id)
-    binding = next(binding for binding in intent.bindings if binding.id == found.binding.id)
+    intent, binding = intents.get(db, found.intent.id), bindings.get(db, found.binding.id)
     require_untripped(db, intent.agent)
     require_in_date(None, intent.not_after, moment)
-    if binding.state == "void":
+    if binding.state == "void" or intent.is_mismatched:
         raise matching.ended(intent)
-    if binding.state == "unsent":
-        bindings.set_state(db, [binding], "forwarded")
-        more_to_send = len(intent.unsent) > 1
-        intents.save(db, replace(intent, status="broadcasted", is_waiting=more_to_send))
-    if binding.nonces:
-        # An agent with no listed accounts has each protected from its first send.
-        first = Protected(intent.chain_id, intent.signer, intent.agent, binding.nonces.start)
-        protected.add(db, first)
-    bindings.set_yields(db, [binding], False)
-    bindings.add_send(db, binding, sent_hash, moment)
+    require_mandate(db, intent, binding, moment)
+    mark_as_left(db, intent, binding, sent_hash, moment)
+    if judgement.request.is_repeatable:
+        intents.drop_replay_keys(db, intent.id)
     audit.append(
         db,
         "released",
@@ -103,13 +101,33 @@ def _commit(found: Match, sent_hash: bytes, policy_hash: str, db: Db) -> None:
         chainId=intent.chain_id,
         form=binding.signable.form,
         intentHash=binding.signable.body.get("intentHash"),
-        hash=to_hex(sent_hash),
-        policyHash=policy_hash,
+        digest=to_hex(binding.signable.digest),
+        hash=sent_hash and to_hex(sent_hash),
+        policyHash=judgement.policy.policy.hash,
     )
 
 
-def note_failed_send(db: Db, agent: str, binding: Binding, sent_hash: bytes, cause: str) -> None:
+def mark_as_left(
+    db: Db, intent: Intent, binding: Binding, sent_hash: bytes | None, now: int
+) -> None:
+    if binding.state == "unsent":
+        is_message = binding.signable.form == "signature"
+        bindings.set_state(db, [binding], "signed" if is_message else "forwarded")
+        status: Status = "confirmed" if is_message else "broadcasted"
+        intents.save(db, replace(intent, status=status, is_waiting=len(intent.unsent) > 1))
+    if binding.nonces:
+        # An agent with no listed accounts has each protected from its first send.
+        first = Protected(intent.chain_id, intent.signer, intent.agent, binding.nonces.start)
+        protected.add(db, first)
+    bindings.set_yields(db, [binding], False)
+    if sent_hash:
+        bindings.add_send(db, binding, sent_hash, now)
+
+
+def note_failed_send(db: Db, found: Match, sent_hash: bytes | None, cause: str) -> None:
     """It may be in a pool all the same, so its intent stands. Only its nonce is offered again."""
-    bindings.set_yields(db, [binding], True)
-    members = {"agent": agent, "intentId": binding.intent_id, "hash": to_hex(sent_hash)}
-    audit.append(db, "send-failed", now(), **members, cause=cause)
+    bindings.set_yields(db, [found.binding], True)
+    members = {"agent": found.intent.agent, "intentId": found.intent.id}
+    audit.append(
+        db, "send-failed", now(), **members, hash=sent_hash and to_hex(sent_hash), cause=cause
+    )

@@ -7,6 +7,7 @@ from firewall import breaker, lifecycle
 from firewall.chain import Chain
 from firewall.clock import now
 from firewall.decision.report import Denied
+from firewall.mandates import questions
 from firewall.node.errors import NodeUnavailable, quantity
 from firewall.operator.server import Actions
 from firewall.refusal import Refusal
@@ -78,6 +79,12 @@ class Operator:
         return await self._store.write(read)
 
     async def approve(self, intent_id: str, note: str | None = None) -> Json:
+        held = await self._store.read(lambda db: lifecycle.find(db, intent_id))
+        if held.kind == "action":
+            config = self._runtime.settings.config
+            return await self._store.write(
+                lambda db: questions.approve(db, intent_id, note, config, now())
+            )
         verdict = await self._decider.approve(intent_id, note)
         if verdict["decision"] == "deny":
             raise Denied(verdict)

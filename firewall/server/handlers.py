@@ -1,28 +1,14 @@
 """The JSON-RPC methods that the firewall answers itself, by exact name."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from decoders.primitives import parse_bytes, parse_quantity
+from decoders.primitives import parse_quantity, to_hex
+from firewall import strict_json
+from firewall.params import Handler, hex_bytes, positional
 from firewall.refusal import Refusal
 from firewall.service import Caller, Service
-
-Handler = Callable[[Service, Caller, Any], Awaitable[Any]]
-
-
-def positional(params: Any, *names: str) -> list[Any]:
-    """One value for each name. A name that ends in ? may be left out."""
-    required = sum(not name.endswith("?") for name in names)
-    if not isinstance(params, list) or not required <= len(params) <= len(names):
-        raise Refusal("invalid-params", f"params must be [{', '.join(names)}]")
-    return [*params, *[None] * (len(names) - len(params))]
-
-
-def hex_bytes(value: Any, name: str) -> bytes:
-    try:
-        return parse_bytes(value)
-    except ValueError as error:
-        raise Refusal("invalid-params", f"{name} {error}") from None
+from firewall.signer import wallet_calls
 
 
 def _intent_id(params: Any) -> str:
@@ -76,9 +62,58 @@ async def _send_operation(service: Service, caller: Caller, params: Any) -> Any:
     )
 
 
+async def _get_budget(service: Service, caller: Caller, params: Any) -> Any:
+    positional(params)
+    return await service.budget(caller)
+
+
+async def _send(service: Service, caller: Caller, params: Any) -> Any:
+    return await service.send(caller, *positional(params, "envelope", "options?"))
+
+
 async def _accounts(service: Service, caller: Caller, params: Any) -> Any:
     # The node's own accounts are not the agent's to use.
-    return []
+    signer = service.runtime.settings.signers.get(caller.agent)
+    return [str(account) for account in signer.accounts] if signer else []
+
+
+async def _send_transaction(service: Service, caller: Caller, params: Any) -> Any:
+    (fields,) = positional(params, "transaction")
+    return await service.signing.send_transaction(caller.agent, caller.chain, fields)
+
+
+async def _sign_transaction(service: Service, caller: Caller, params: Any) -> Any:
+    (fields,) = positional(params, "transaction")
+    return await service.signing.sign_transaction(caller.agent, caller.chain, fields)
+
+
+async def _sign_typed_data(service: Service, caller: Caller, params: Any) -> Any:
+    account, typed = positional(params, "account", "typedData")
+    if isinstance(typed, str):
+        typed = strict_json.loads(typed, service.runtime.settings.config.limits.json_depth)
+    if not isinstance(typed, dict):
+        raise Refusal("invalid-params", "typedData must be an object, or JSON text that holds one")
+    options = {"from": account, "typedData": typed}
+    return await service.signing.sign_message(caller.agent, caller.chain, options)
+
+
+async def _personal_sign(service: Service, caller: Caller, params: Any) -> Any:
+    message, account = positional(params, "message", "account")
+    # Wallets take a message that is not hex as text.
+    is_text = isinstance(message, str) and not message.startswith("0x")
+    content = message.encode() if is_text else hex_bytes(message, "the message")
+    options = {"from": account, "message": to_hex(content)}
+    return await service.signing.sign_message(caller.agent, caller.chain, options)
+
+
+def with_a_signer(handler: Handler) -> Handler:
+    """To an agent that holds its own key, these methods do not exist."""
+
+    async def guarded(service: Service, caller: Caller, params: Any) -> Any:
+        service.signing.signer_of(caller.agent)
+        return await handler(service, caller, params)
+
+    return guarded
 
 
 HANDLERS: Mapping[str, Handler] = {
@@ -90,4 +125,16 @@ HANDLERS: Mapping[str, Handler] = {
     "eth_sendRawTransactionSync": _send_raw_sync,
     "eth_sendUserOperation": _send_operation,
     "eth_accounts": _accounts,
+    "firewall_getBudget": _get_budget,
+} | {
+    name: with_a_signer(handler)
+    for name, handler in {
+        "firewall_send": _send,
+        "eth_requestAccounts": _accounts,
+        "eth_sendTransaction": _send_transaction,
+        "eth_signTransaction": _sign_transaction,
+        "eth_signTypedData_v4": _sign_typed_data,
+        "personal_sign": _personal_sign,
+        **wallet_calls.HANDLERS,
+    }.items()
 }

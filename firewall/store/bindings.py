@@ -12,7 +12,8 @@ from firewall.store.database import Db
 from firewall.strict_json import Json, dumps
 
 Form = Literal["transaction", "user-operation", "signature"]
-State = Literal["unsent", "void", "forwarded", "mined", "lost"]
+State = Literal["unsent", "void", "forwarded", "mined", "lost", "signed"]
+"""A message is never mined: once its signature is handed out, it is `signed`."""
 
 
 @dataclass(frozen=True, slots=True)

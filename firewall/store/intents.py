@@ -18,6 +18,9 @@ Status = Literal[
     "confirmed", "failed", "expired", "rejected",
 ]  # fmt: skip
 STATUSES: tuple[Status, ...] = get_args(Status)
+Kind = RequestKind | Literal["raw-transaction", "action"]
+"""The last two come through Mandate's API: a transaction declared first, and a mere question."""
+MISMATCH = "envelope_mismatch"
 LIVE: tuple[Status, ...] = ("approval_pending", "approved", "reserved", "broadcasted")
 
 
@@ -27,7 +30,7 @@ class Intent:
     agent: str
     chain_id: int
     signer: Address
-    kind: RequestKind
+    kind: Kind
     identity: bytes
     status: Status
     created_at: int
@@ -50,6 +53,14 @@ class Intent:
         return any(binding.has_left for binding in self.bindings)
 
     @property
+    def is_signature(self) -> bool:
+        return self.kind in ("signature", "bare-signature")
+
+    @property
+    def is_mismatched(self) -> bool:
+        return self.failure is not None and self.failure["reason"] == MISMATCH
+
+    @property
     def is_pending(self) -> bool:
         return any(binding.state == "forwarded" for binding in self.bindings)
 
@@ -60,7 +71,7 @@ class Intent:
     @property
     def current(self) -> tuple[Binding, ...]:
         """For each position, the binding that was mined, or else the newest that counts."""
-        rank = {"void": 0, "lost": 1, "forwarded": 2, "unsent": 3, "mined": 4}
+        rank = {"void": 0, "lost": 1, "forwarded": 2, "unsent": 3, "mined": 4, "signed": 4}
         best = {b.position: b for b in sorted(self.bindings, key=lambda b: (rank[b.state], b.id))}
         return tuple(best[position] for position in sorted(best))
 

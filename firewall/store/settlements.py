@@ -24,8 +24,10 @@ class Settlement:
     succeeded: bool
     gas_used: int
     fee: int
-    movements: tuple[Movement, ...]
+    movements: tuple[Movement, ...] = ()
     """The accounts' token movements, as the logs show them."""
+    outflows: tuple[Movement, ...] = ()
+    """Those of them that a mandate counts as spending."""
     id: int | None = None
 
 
@@ -35,14 +37,15 @@ def _settlement(row: Row) -> Settlement:
         signer=Address(row["signer"]),
         succeeded=bool(row["succeeded"]),
         fee=int(row["fee"]),
-        movements=tuple(map(movement_from_json, json.loads(row["movements"]))),
     )
+    for column in ("movements", "outflows"):
+        fields[column] = tuple(map(movement_from_json, json.loads(row[column])))
     return Settlement(**fields)
 
 
 def insert(db: Db, settled: Settlement) -> None:
     db.execute(
-        "INSERT INTO settlements VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO settlements VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         (
             settled.chain_id,
             settled.signer,
@@ -56,6 +59,7 @@ def insert(db: Db, settled: Settlement) -> None:
             settled.gas_used,
             str(settled.fee),
             dumps(list(map(movement_json, settled.movements))),
+            dumps(list(map(movement_json, settled.outflows))),
         ),
     )
 

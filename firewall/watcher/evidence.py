@@ -111,14 +111,14 @@ def read_receipt(reply: Any) -> Receipt:
 
 
 def read_operation_receipt(reply: Any) -> Receipt:
-    """Its own outcome and logs, not those of the bundle. Its gas is a movement, not a fee."""
+    """Its own outcome and logs, not those of the bundle."""
     given = record(reply)
     with _readable("user operation receipt"):
         bundle = read_receipt(given["receipt"])
         logs = tuple(map(parse_log, given["logs"]))
-        gas_used = quantity(given["actualGasUsed"])
+        gas_used, fee = quantity(given["actualGasUsed"]), quantity(given["actualGasCost"])
         succeeded = given["success"] is True
-        return Receipt(bundle.block_number, bundle.block_hash, succeeded, gas_used, 0, logs)
+        return Receipt(bundle.block_number, bundle.block_hash, succeeded, gas_used, fee, logs)
 
 
 async def block_hash(node: Node, number: int) -> str | None:

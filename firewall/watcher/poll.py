@@ -78,6 +78,7 @@ class Poll:
             succeeded=receipt.succeeded
             and accounts.isdisjoint(inner_failures_in_logs(receipt.logs)),
             movements=effects.movements,
+            outflows=effects.outflows,
         )
 
         def write(db: Db) -> None:
@@ -129,7 +130,6 @@ class Poll:
             receipt.succeeded,
             receipt.gas_used,
             receipt.fee,
-            (),
         )
 
     def _is_exclusive(self, agent: str, account: Address) -> bool:

@@ -9,12 +9,10 @@ from firewall.decision.expectation import expectation_from_json
 from firewall.store import audit, bindings, cases, intents, payees, protected, settlements
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
-from firewall.store.intents import Intent
+from firewall.store.intents import MISMATCH, Intent
 from firewall.store.settlements import Settlement
 from firewall.watcher.verification import outcome_faults
 from rules.claims import Expectation
-
-MISMATCH = "envelope_mismatch"
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +77,7 @@ def undo(db: Db, settled: Settlement, now: int) -> None:
         protected.rewind(db, settled.chain_id, settled.signer, settled.nonce)
     for intent_id in {binding.intent_id: None for binding in affected}:
         intent = intents.get(db, intent_id)
-        failure = intent.failure if _is_mismatch(intent) else None
+        failure = intent.failure if intent.is_mismatched else None
         lifecycle.save(db, replace(intent, status="broadcasted", failure=failure), now)
         members = {"hash": to_hex(settled.hash), "blockNumber": settled.block_number}
         audit.append(db, "reorg", now, agent=intent.agent, intentId=intent_id, **members)
@@ -120,7 +118,7 @@ def _end_losers(
     detail = f"its nonce was used by {to_hex(settled.hash)}"
     for intent_id in {binding.intent_id: None for binding in losers}:
         intent = intents.get(db, intent_id)
-        if not _is_mismatch(intent):
+        if not intent.is_mismatched:
             lifecycle.close(db, intent, "failed", reason, detail, now)
         elif not intent.is_pending:
             lifecycle.save(db, replace(intent, status="failed"), now)
@@ -142,7 +140,7 @@ def _conclude(
         _fail_and_trip(db, intent, detail, ["movements"], settled.hash, now)
     elif not settled.succeeded:
         lifecycle.close(db, intent, "failed", "reverted", f"{to_hex(settled.hash)} reverted", now)
-    elif is_complete and not _is_mismatch(intent):
+    elif is_complete and not intent.is_mismatched:
         lifecycle.save(db, replace(intent, status="confirmed", is_waiting=False, failure=None), now)
         audit.append(db, "intent-confirmed", now, **members)
         paid = expected.actual.outflows if expected else ()
@@ -166,7 +164,3 @@ def _fail_and_trip(
         db, intent, "failed", MISMATCH, detail, now, fields=fields, txHash=to_hex(mined_hash)
     )
     breaker.trip(db, intent.agent, MISMATCH, f"intent {intent.id}: {detail}", now, intent.id)
-
-
-def _is_mismatch(intent: Intent) -> bool:
-    return intent.failure is not None and intent.failure["reason"] == MISMATCH

@@ -7,7 +7,11 @@ from decoders.logs import movements_in_logs, takeovers_in_logs
 from decoders.model import Movement
 from decoders.registry import Registry
 from firewall.node.client import Node
-from firewall.simulation.allowances import allowance_key, read_allowances, without_spending_reports
+from firewall.simulation.allowances import (
+    allowance_key,
+    allowances_before,
+    without_spending_reports,
+)
 from firewall.store.bindings import Binding
 from firewall.watcher.evidence import Receipt, Seen
 from rules.claims import Expectation, departures
@@ -21,6 +25,7 @@ class Effects:
     """What a receipt's logs show for the intent's accounts."""
 
     movements: tuple[Movement, ...] = ()
+    outflows: tuple[Movement, ...] = ()
     takeovers: tuple[str, ...] = ()
 
 
@@ -51,14 +56,23 @@ async def read_effects(
         if m.source in accounts or (m.moves_value and m.recipient in parties)
     ]
     # A logged allowance beside a transfer of that token may only report the spending. The state
-    # before the block tells, unless the block itself held the grant or the node has lost it.
+    # before the transaction tells, unless the node has lost it.
     spent = {(m.token, m.source) for m in movements if m.moves_value}
     keys = list({key for m in movements if (key := allowance_key(m)) and key[:2] in spent})
-    before = await read_allowances(node, keys, hex(receipt.block_number - 1), lenient=True)
+    before = await allowances_before(node, keys, receipt.block_number, receipt.logs, registry)
     unknown = {key for key in keys if not before[key]}
     known = [m for m in movements if allowance_key(m) not in unknown]
+    payers = accounts | {m.source for m in expected.actual.outflows if m.via is None}
+    outflows = (
+        m
+        for m in movements
+        if m.moves_value
+        and m.source in payers - {m.recipient}
+        and m.token not in expected.actual.debts
+    )
     return Effects(
         tuple(without_spending_reports(known, before)),
+        tuple(outflows),
         tuple(change for account, change in takeovers_in_logs(receipt.logs) if account in accounts),
     )
 

@@ -1,7 +1,5 @@
 """The loop that watches one chain. It keeps its place in the store, so a restart loses nothing."""
 
-import asyncio
-import logging
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,7 +9,7 @@ from firewall.chain import Chain
 from firewall.clock import now
 from firewall.config.schema import Config
 from firewall.node.errors import NodeUnavailable, quantity
-from firewall.refusal import Refusal
+from firewall.periodic import repeat
 from firewall.runtime import Runtime
 from firewall.store import bindings, protected, settlements
 from firewall.store.bindings import Binding
@@ -22,8 +20,6 @@ from firewall.watcher.bypass import Nonces
 from firewall.watcher.evidence import block_hash
 from firewall.watcher.pending import Pending
 from firewall.watcher.poll import Poll
-
-log = logging.getLogger(__name__)
 
 _DEEPEST_REORG = 256
 
@@ -45,15 +41,7 @@ class Watcher:
         self._nonces = Nonces()
 
     async def run(self) -> None:
-        while True:
-            try:
-                await self.poll()
-            except Refusal as refusal:
-                # The node and the store log their own failures, once each.
-                log.debug("the watcher will try again: %s", refusal.cause)
-            except Exception:
-                log.exception("the watcher failed, and will try again")
-            await asyncio.sleep(self._runtime.settings.config.poll_interval)
+        await repeat(self.poll, lambda: self._runtime.settings.config.poll_interval)
 
     async def poll(self) -> None:
         store, settings, node = self._runtime.store, self._runtime.settings, self._chain.node
@@ -111,9 +99,7 @@ def _what_to_watch(chain_id: int, config: Config, db: Db) -> _Watched:
         for account in agent.accounts
         if agent.protects(account)
     }
-    sent = [
-        b for b in bindings.in_state(db, chain_id, "forwarded") if b.signable.form != "signature"
-    ]
+    sent = bindings.in_state(db, chain_id, "forwarded")
     waiting = [b for b in (*sent, *bindings.in_state(db, chain_id, "unsent")) if b.nonces]
     return _Watched(
         {binding: bindings.sent_hashes(db, binding) for binding in sent},

@@ -197,7 +197,7 @@ def test_calldata_spelt_oddly_is_read_as_bytes_or_refused(firewall, anvil, payer
     for spelling, code in (
         ("0x" + data[2:].upper(), "movement-mismatch"),
         (data[2:], "schema-invalid"),
-        (data + "0", "schema-invalid"),
+        (data + "0", "malformed-calldata"),
         (junk_above_the_address, "malformed-calldata"),
         (data[:-2], "malformed-calldata"),
     ):

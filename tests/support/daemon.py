@@ -114,6 +114,12 @@ class Agent:
             self.send(account, verdict, position)
         return self.ended(verdict)
 
+    def spent(self, kind="asset", window="daily"):
+        """What is settled and what is reserved, in the first such budget of the first mandate."""
+        budgets = self.rpc("firewall_getBudget")["mandates"][0]["budgets"]
+        figures = next(budget for budget in budgets if budget["kind"] == kind)[window]
+        return int(figures["settled"]), int(figures["reserved"])
+
     def ended(self, verdict):
         until(lambda: self.intent(verdict)["status"] not in ("reserved", "approved", "broadcasted"))
         return self.intent(verdict)
@@ -177,6 +183,11 @@ class Firewall(Agent):
 
     def operator(self, action, **arguments):
         return operator_client.call(self.state_dir, action, **arguments)
+
+    def mandate(self, pending=False, **terms):
+        """Creates one, for the default agent unless told otherwise, and returns its id."""
+        terms = terms if "delegate" in terms else {"agent": "default"} | terms
+        return self.operator("mandate_create", text=yaml.safe_dump(terms), pending=pending)["id"]
 
     @property
     def breakers(self):

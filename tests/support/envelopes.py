@@ -82,6 +82,46 @@ def signature_envelope(chain, account, message, movements=(), *, lasts=600, sche
     return _envelope("signature", chain, account, content, movements, lasts, more)
 
 
+def typed_data(primary_type, domain, **fields):
+    """For a message with no nested types. Each field is (type, value)."""
+    return {
+        "types": {
+            primary_type: [{"name": name, "type": kind} for name, (kind, _) in fields.items()]
+        },
+        "primaryType": primary_type,
+        "domain": domain,
+        "message": {name: address_of(value) for name, (_, value) in fields.items()},
+    }
+
+
+def token_domain(chain, token):
+    name, version = token.functions.name().call(), token.functions.version().call()
+    return {
+        "name": name,
+        "version": version,
+        "chainId": chain.chain_id,
+        "verifyingContract": token.address,
+    }
+
+
+def authorized_transfer(chain, token, account, to, amount, valid_before):
+    """EIP-3009's typed data."""
+    fields = {
+        "from": ("address", account),
+        "to": ("address", to),
+        "value": ("uint256", str(amount)),
+    }
+    fields |= {"validAfter": ("uint256", 0), "validBefore": ("uint256", valid_before)}
+    fields["nonce"] = ("bytes32", "0x" + secrets.token_hex(32))
+    return typed_data("TransferWithAuthorization", token_domain(chain, token), **fields)
+
+
+def token_terms(chain, token, **limits):
+    """The part of a mandate that names a token with six decimals as USDC, and limits it."""
+    about = {"chain": chain.chain_id, "address": token.address, "decimals": 6}
+    return {"tokens": {"USDC": about}, "limits": {"USDC": limits}}
+
+
 def payment(chain, account, to=None, amount=ETHER, token="native", **more):
     to = to or stranger()
     if token == "native":

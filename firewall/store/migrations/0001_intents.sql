@@ -68,7 +68,7 @@ CREATE TABLE bindings (
     last_nonce INTEGER,
     -- Whether the node already had every earlier nonce when this was validated.
     is_next INTEGER NOT NULL,
-    state TEXT NOT NULL CHECK (state IN ('unsent', 'void', 'forwarded', 'mined', 'lost')),
+    state TEXT NOT NULL CHECK (state IN ('unsent', 'void', 'forwarded', 'mined', 'lost', 'signed')),
     -- Whether another intent may take its nonce, because the queue is stuck on it.
     yields INTEGER NOT NULL DEFAULT 0
 ) STRICT;

@@ -1,0 +1,1 @@
+"""Mandates: what an agent may do and spend, and the ledger that holds it to that."""

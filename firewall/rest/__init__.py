@@ -1,0 +1,1 @@
+"""HTTP routes that follow other products' interfaces, on the same decision path."""

@@ -1,0 +1,1 @@
+"""Signing for an agent that has an account but no key."""

@@ -1,0 +1,354 @@
+"""After the send: receipts, replacements, reorgs, and sends that go around the firewall."""
+
+import pytest
+
+from tests.support.contracts import deploy
+from tests.support.daemon import refused, signed, until
+from tests.support.envelopes import ETHER, approval, call, envelope, movement, payment, stranger
+from tests.support.relay import Drop, Raw, rpc_error
+
+GWEI = 10**9
+
+
+def events(firewall, verdict):
+    return [e["type"] for e in firewall.operator("intent", intent_id=verdict["intentId"])["events"]]
+
+
+def around(anvil, account, verdict, **changes):
+    """Sends straight to the node."""
+    transaction = verdict["transactions"][0]["transaction"] | changes
+    return anvil.rpc("eth_sendRawTransaction", signed(account, transaction))
+
+
+def polls(node, count):
+    """Waits until the watcher has begun `count` more polls."""
+    start = node.count("eth_blockNumber")
+    until(lambda: node.count("eth_blockNumber") >= start + count)
+
+
+def protecting(account, **more):
+    return {"trader": {"accounts": [account.address]} | more}
+
+
+def test_confirmation_waits_for_the_set_depth(serve, relay_to, anvil, payer):
+    node = relay_to(anvil)
+    firewall = serve(node, chains=[{"upstreams": [node.url], "confirmations": 3}])
+    verdict = firewall.validate(payment(anvil, payer))
+    sent = firewall.send(payer, verdict)
+    anvil.rpc("anvil_mine", 1)
+    polls(node, 2)
+    assert firewall.intent(verdict)["status"] == "broadcasted"
+
+    anvil.rpc("anvil_mine", 1)
+
+    ended, receipt = firewall.ended(verdict), anvil.w3.eth.get_transaction_receipt(sent)
+    assert ended["status"] == "confirmed"
+    assert ended["receipts"][0]["fee"] == str(21_000 * receipt.effectiveGasPrice)
+    assert events(firewall, verdict) == ["decision", "released", "mined", "intent-confirmed"]
+
+
+def test_a_revert_fails_the_intent_and_voids_the_rest_of_its_batch(firewall, anvil, payer, token):
+    payee, other = stranger(), anvil.accounts[2]
+    anvil.send(token.functions.mint(other.address, 5))
+    anvil.send(token.functions.approve(payer.address, 5), other)
+    calls = [call(token.functions.transferFrom(other.address, payee, 5)), call(payee, value=1)]
+    declared = [movement(token, other, payee, 5), movement("native", payer, payee, 1)]
+    verdict = firewall.validate(envelope(anvil, payer, calls, declared))
+    anvil.send(token.functions.approve(payer.address, 0), other)
+
+    firewall.send(payer, verdict)
+
+    assert firewall.ended(verdict)["failure"]["reason"] == "reverted"
+    with refused("no-intent", anvil):
+        firewall.send(payer, verdict, 1)
+    assert firewall.breakers == []
+
+
+@pytest.mark.parametrize(
+    "change", [{"to": "0x" + "11" * 20}, {"value": 2 * ETHER}, {"data": "0x01"}, {"gas": 110_001}]
+)
+def test_a_mined_transaction_that_differs_trips_the_breaker(firewall, anvil, payer, change):
+    verdict = firewall.validate(payment(anvil, payer), transactions=[{"gas": 100_000}])
+    mined = around(anvil, payer, verdict, **change)
+
+    failure = firewall.ended(verdict)["failure"]
+
+    assert (failure["reason"], failure["fields"]) == ("envelope_mismatch", list(change))
+    assert failure["txHash"] == mined
+    assert [breaker["code"] for breaker in firewall.breakers] == ["envelope_mismatch"]
+
+
+def test_a_validated_transaction_sent_elsewhere_may_have_a_tenth_more_gas(serve, anvil, payer):
+    firewall = serve(anvil, agents=protecting(payer))
+    verdict = firewall.validate(payment(anvil, payer), transactions=[{"gas": 100_000}])
+    mined = around(anvil, payer, verdict, gas=110_000)
+    ended = firewall.ended(verdict)
+    assert (ended["status"], ended["txHashes"], firewall.breakers) == ("confirmed", [mined], [])
+
+
+def test_a_fee_bump_is_one_intent_with_two_hashes(firewall, anvil, payer):
+    anvil.rpc("evm_setAutomine", False)
+    honest = payment(anvil, payer, payee := stranger())
+    first = firewall.send(payer, firewall.validate(honest))
+    dearer = {"maxFeePerGas": 6 * GWEI, "maxPriorityFeePerGas": 3 * GWEI}
+    bumped = firewall.validate(honest, transactions=[dearer])
+    second = firewall.send(payer, bumped)
+    anvil.rpc("anvil_mine", 1)
+
+    ended = firewall.ended(bumped)
+
+    assert (ended["status"], ended["txHashes"]) == ("confirmed", [first, second])
+    assert [receipt["hash"] for receipt in ended["receipts"]] == [second]
+    assert anvil.w3.eth.get_balance(payee) == ETHER
+
+
+def test_the_first_of_two_may_be_the_one_that_is_mined(firewall, anvil, payer):
+    anvil.rpc("evm_setAutomine", False)
+    honest = payment(anvil, payer)
+    first = firewall.send(payer, firewall.validate(honest))
+    bumped = firewall.validate(honest, transactions=[{"maxFeePerGas": 6 * GWEI}])
+    anvil.rpc("anvil_mine", 1)
+    assert firewall.ended(bumped)["receipts"][0]["hash"] == first
+    with refused("no-intent", anvil):
+        firewall.send(payer, bumped)
+
+
+def test_a_pending_transaction_is_cancelled_by_a_validated_self_send(firewall, anvil, payer):
+    anvil.rpc("evm_setAutomine", False)
+    verdict = firewall.validate(honest := payment(anvil, payer, payee := stranger()))
+    firewall.send(payer, verdict)
+
+    cancel = firewall.rpc("firewall_cancel", verdict["intentId"])
+    firewall.send(payer, cancel)
+    anvil.rpc("anvil_mine", 1)
+
+    self_send = cancel["transactions"][0]["transaction"]
+    assert [self_send[key] for key in ("to", "value", "nonce")] == [payer.address, "0x0", "0x0"]
+    assert firewall.ended(cancel)["status"] == "confirmed"
+    assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
+    assert (anvil.w3.eth.get_balance(payee), firewall.breakers) == (0, [])
+    with refused("replayed-envelope"):
+        firewall.validate(honest)
+
+
+@pytest.mark.parametrize(("shared", "reason"), [(False, "envelope_mismatch"), (True, "replaced")])
+def test_a_nonce_replaced_from_outside(serve, anvil, payer, shared, reason):
+    firewall = serve(anvil, agents=protecting(payer, shared_accounts=[payer.address] * shared))
+    anvil.rpc("evm_setAutomine", False)
+    verdict = firewall.validate(payment(anvil, payer))
+    firewall.send(payer, verdict)
+    around(
+        anvil, payer, verdict, to=stranger(), maxFeePerGas=9 * GWEI, maxPriorityFeePerGas=5 * GWEI
+    )
+    anvil.rpc("anvil_mine", 1)
+    assert firewall.ended(verdict)["failure"]["reason"] == reason
+    assert len(firewall.breakers) == (not shared)
+
+
+def test_a_reorg_reopens_the_intent_until_it_is_mined_again(serve, anvil, payer):
+    firewall = serve(anvil, agents=protecting(payer))
+    verdict = firewall.carry_out(payer, payment(anvil, payer))
+
+    anvil.rpc("anvil_reorg", 1, [])
+
+    until(lambda: firewall.intent(verdict)["status"] == "broadcasted")
+    firewall.send(payer, verdict)
+    assert firewall.ended(verdict)["receipts"][0]["blockNumber"] == 2
+    assert "reorg" in events(firewall, verdict)
+    assert firewall.breakers == []
+
+
+def test_a_bypass_hidden_in_a_reorg_is_seen(serve, anvil, payer):
+    firewall = serve(anvil, agents=protecting(payer))
+    verdict = firewall.carry_out(payer, payment(anvil, payer))
+    other = signed(payer, verdict["transactions"][0]["transaction"] | {"to": stranger()})
+    anvil.rpc("anvil_reorg", 1, [[other, 0]])
+    until(lambda: firewall.breakers)
+    assert firewall.intent(verdict)["failure"]["fields"] == ["to"]
+
+
+def test_a_dropped_transaction_gives_up_its_nonce_but_not_its_intent(firewall, anvil, payer):
+    anvil.rpc("evm_setAutomine", False)
+    verdict = firewall.validate(payment(anvil, payer))
+    anvil.rpc("anvil_dropTransaction", firewall.send(payer, verdict))
+    until(lambda: "dropped" in events(firewall, verdict))
+    assert firewall.intent(verdict)["status"] == "broadcasted"
+    assert (
+        firewall.validate(payment(anvil, payer))["transactions"][0]["transaction"]["nonce"] == "0x0"
+    )
+
+
+def test_a_transaction_pending_past_its_envelope_raises_one_alert(firewall, anvil, payer):
+    anvil.rpc("evm_setAutomine", False)
+    verdict = firewall.validate(payment(anvil, payer, lasts=3))
+    firewall.send(payer, verdict)
+    until(lambda: "overdue" in events(firewall, verdict))
+    firewall.kill()
+    firewall.start()
+    assert firewall.intent(verdict)["status"] == "broadcasted"
+    anvil.rpc("anvil_mine", 1)
+    assert firewall.ended(verdict)["status"] == "confirmed"
+    assert events(firewall, verdict).count("overdue") == 1
+
+
+def test_an_outcome_that_changed_after_simulation_trips_the_breaker(firewall, anvil, payer, token):
+    drainer = deploy(anvil, "Drainer", token.address)
+    firewall.carry_out(payer, approval(anvil, payer, token, drainer, 500))
+    verdict = firewall.validate(
+        envelope(anvil, payer, [call(drainer.functions.claim())]), transactions=[{"gas": 200_000}]
+    )
+    anvil.send(drainer.functions.setArmed(True))
+
+    firewall.send(payer, verdict)
+
+    failure = firewall.ended(verdict)["failure"]
+    assert (failure["reason"], failure["fields"]) == ("envelope_mismatch", ["movements"])
+    assert f"500 base units of {token.address}" in firewall.breakers[0]["reason"]
+
+
+def test_a_bypass_trips_the_breaker_once_until_the_operator_resets_it(
+    serve, relay_to, anvil, payer
+):
+    anvil.send({"to": stranger()}, payer)
+    firewall = serve(node := relay_to(anvil), agents=protecting(payer))
+    polls(node, 2)
+    assert firewall.breakers == []
+
+    mined = anvil.send({"to": stranger(), "value": 1}, payer).transactionHash.to_0x_hex()
+
+    (breaker,) = until(lambda: firewall.breakers)
+    assert (breaker["agent"], breaker["code"]) == ("trader", "bypass")
+    assert f"nonce 1 of {payer.address}" in breaker["reason"]
+    assert mined in breaker["reason"]
+    firewall.kill()
+    firewall.start()
+    with refused("breaker-tripped", anvil) as refusal:
+        firewall.validate(payment(anvil, payer))
+    assert mined in str(refusal.value)
+    assert firewall.cli("breaker", "reset", "trader").returncode == 2
+    assert firewall.cli("breaker", "reset", "trader", "--note", "it was me").returncode == 0
+    assert firewall.carry_out(payer, payment(anvil, payer))["status"] == "confirmed"
+    assert firewall.breakers == []
+
+
+def test_bypasses_while_the_daemon_is_down_are_found(firewall, anvil, payer):
+    firewall.carry_out(payer, payment(anvil, payer))
+    firewall.kill()
+    anvil.rpc("anvil_mine", 20)
+    for _ in range(3):
+        anvil.send({"to": stranger()}, payer)
+    anvil.rpc("anvil_mine", 40)
+    firewall.start()
+    assert "nonce 1 of" in until(lambda: firewall.breakers)[0]["reason"]
+    firewall.operator("reset", agent="default", note="seen")
+    assert firewall.carry_out(payer, payment(anvil, payer))["status"] == "confirmed"
+    assert firewall.breakers == []
+
+
+def test_a_delegation_sponsored_by_someone_else_is_a_bypass(serve, relay_to, anvil, payer):
+    firewall = serve(node := relay_to(anvil), agents=protecting(payer))
+    polls(node, 2)
+    handover = payer.sign_authorization({"chainId": 0, "address": stranger(), "nonce": 0})
+    anvil.send({"to": stranger(), "gas": 100_000, "authorizationList": [handover]})
+    assert until(lambda: firewall.breakers)[0]["code"] == "bypass"
+
+
+def test_a_bypass_is_found_on_a_node_with_no_history(serve, relay_to, anvil, payer):
+    def pruned(call, forward):
+        block = call["params"][1]
+        if block.startswith("0x") and int(block, 16) < anvil.w3.eth.block_number:
+            return {"error": {"code": -32000, "message": "missing trie node"}}
+        return forward()
+
+    firewall = serve(node := relay_to(anvil), agents=protecting(payer))
+    polls(node, 2)
+    node.faults["eth_getTransactionCount"] = pruned
+    anvil.send({"to": stranger()}, payer)
+    assert until(lambda: firewall.breakers)[0]["code"] == "bypass"
+
+
+def test_a_shared_account_can_be_used_by_a_person(serve, relay_to, anvil, payer):
+    node = relay_to(anvil)
+    firewall = serve(node, agents=protecting(payer, shared_accounts=[payer.address]))
+    firewall.carry_out(payer, payment(anvil, payer))
+    overtaken = firewall.validate(payment(anvil, payer))
+    anvil.send({"to": stranger()}, payer)
+    assert firewall.ended(overtaken)["failure"]["reason"] == "replaced"
+    anvil.send({"to": stranger()}, payer)
+    polls(node, 2)
+    assert firewall.breakers == []
+
+
+def test_a_lagging_or_flapping_node_never_trips_the_breaker(serve, relay_to, anvil, payer):
+    def raising(error):
+        def fault(call, forward):
+            raise error
+
+        return fault
+
+    def answering(result):
+        return lambda call, forward: {"result": result}
+
+    firewall = serve(node := relay_to(anvil), agents=protecting(payer))
+    firewall.carry_out(payer, payment(anvil, payer))
+    verdict = firewall.validate(payment(anvil, payer))
+    no_index = dict.fromkeys(
+        ("eth_getTransactionReceipt", "eth_getTransactionByHash"), answering(None)
+    )
+    node.faults = no_index
+    firewall.send(payer, verdict)
+    for faults, rounds in (
+        (no_index, 7),
+        (no_index | {"eth_getBlockByNumber": answering(None)}, 2),
+        (no_index | {"eth_blockNumber": answering("0x0")}, 2),
+        (no_index | {"eth_getTransactionCount": answering("0x0")}, 2),
+        (no_index | {"eth_getTransactionCount": answering("0x63")}, 2),
+        (no_index | {"eth_getTransactionCount": answering({"not": "a number"})}, 1),
+        (no_index | {"eth_getTransactionCount": rpc_error(-32000, "header not found")}, 1),
+        ({"eth_getTransactionReceipt": answering({"status": "0x1"})}, 1),
+        ({"eth_getTransactionReceipt": raising(Raw(502, b"<html>"))}, 1),
+        ({"eth_getTransactionReceipt": raising(Drop())}, 1),
+    ):
+        node.faults = faults
+        polls(node, rounds + 1)
+    assert (firewall.intent(verdict)["status"], firewall.breakers) == ("broadcasted", [])
+    node.faults = {}
+    assert (firewall.ended(verdict)["status"], firewall.breakers) == ("confirmed", [])
+
+
+def test_an_idle_poll_costs_the_same_after_many_payments(serve, relay_to, anvil, payer):
+    def calls_in_a_poll():
+        polls(node, 3)
+        methods = [call["method"] for call in node.calls]
+        marks = [index for index, method in enumerate(methods) if method == "eth_blockNumber"]
+        return sorted(methods[marks[-2] : marks[-1]])
+
+    firewall = serve(node := relay_to(anvil), agents=protecting(payer))
+    firewall.carry_out(payer, payment(anvil, payer))
+    at_first = calls_in_a_poll()
+    for _ in range(20):
+        firewall.send(payer, verdict := firewall.validate(payment(anvil, payer)))
+    firewall.ended(verdict)
+    assert calls_in_a_poll() == at_first
+    assert len(at_first) == 4
+
+
+def test_the_breaker_for_all_stops_every_agent_but_no_read(serve, anvil, payer):
+    firewall = serve(anvil, agents={"one": {"token": "t1"}, "two": {"token": "t2"}})
+    one, two = firewall.agent("t1"), firewall.agent("t2")
+    verdict = one.validate(payment(anvil, payer))
+    firewall.cli("breaker", "trip", "two")
+    with refused("breaker-tripped"):
+        two.validate(payment(anvil, anvil.accounts[2]))
+    assert one.validate(payment(anvil, payer))["decision"] == "allow"
+
+    firewall.cli("breaker", "trip", "--all", "--note", "key rotation")
+
+    with refused("breaker-tripped", anvil) as refusal:
+        one.send(payer, verdict)
+    assert "key rotation" in str(refusal.value)
+    assert one.rpc("eth_chainId") == hex(anvil.chain_id)
+    assert firewall.cli("breaker", "reset", "one", "--note", "x").returncode == 1
+    firewall.cli("breaker", "reset", "--all", "--note", "rotated")
+    one.send(payer, verdict)
+    assert [breaker["agent"] for breaker in firewall.breakers] == ["two"]
