@@ -127,11 +127,12 @@ class Workload:
 
 
 def main() -> None:
-    workload = Workload.seeded(1)
     loads = []
     with tempfile.TemporaryDirectory() as folder:
-        pack = workload.write(Path(folder), RULES, LISTED)
-        for _ in range(LOADS):
+        for seed in range(LOADS):
+            # Another list each time, since one that was read before is remembered.
+            workload = Workload.seeded(seed)
+            pack = workload.write(Path(folder), RULES, LISTED)
             start = time.process_time()
             policy = load_policy([str(pack)], Path.read_bytes)
             loads.append(time.process_time() - start)

@@ -8,7 +8,6 @@ from typing import get_args
 from decoders.contract import Contract
 from decoders.primitives import Address
 from rules.facts import Facts, Finding, Severity, Verdict
-from rules.format.cases import Case
 from rules.index import RuleIndex
 from rules.language.conditions import NO
 from rules.language.subjects import SUBJECTS
@@ -36,14 +35,12 @@ class Policy:
         digest: str,
         packs: Sequence[PackInfo],
         rules: Sequence[Rule],
-        tests: Sequence[Case],
         vocabulary: Vocabulary,
         contracts: Mapping[int, Sequence[Contract]],
     ) -> None:
         self.hash = digest
         self.packs = tuple(packs)
         self.rules = tuple(rules)
-        self.tests = tuple(tests)
         self._contracts = contracts
         self._lists = tuple(vocabulary.lists.values())
         self._positions = {rule.id: position for position, rule in enumerate(rules)}
@@ -55,6 +52,10 @@ class Policy:
         self._tokens: dict[int, dict[Address, PackToken]] = {}
         for token in (token for tokens in vocabulary.tokens.values() for token in tokens):
             self._tokens.setdefault(token.chain_id, {})[token.address] = token
+
+    @property
+    def has_baseline(self) -> bool:
+        return any(pack.name.lower() == "baseline" for pack in self.packs)
 
     def evaluate(self, facts: Facts) -> tuple[Finding, ...]:
         """Enforced findings first, and then by verdict, by severity and in the packs' order."""

@@ -3,6 +3,7 @@ pack: payments
 version: 1
 description: Only USDC payments. Strangers get small ones, and a person sees the large ones.
 include: baseline
+tests: tests/payments.yaml
 time_zone: America/New_York
 
 tokens:

@@ -3,6 +3,7 @@ pack: trading
 version: 1
 description: Swaps of bounded size and slippage, whose proceeds stay in the account.
 include: baseline
+tests: tests/trading.yaml
 
 tokens:
   USDC:
@@ -46,6 +47,16 @@ rules:
     verdict: deny
     message: "{amount} would go to {to}, which is not a trading venue"
     remedy: Trade through a listed venue, with the account itself as the recipient.
+
+  - id: plain-transfer
+    description: Anyone can take what is simply sent to a router.
+    each: movement
+    when:
+      kind: transfer
+      via: {exists: false}
+    verdict: deny
+    message: "{amount} would go to {to} outside any trade"
+    remedy: Approve the venue, and let it draw what the trade needs.
 
   - id: large-trade
     each: movement

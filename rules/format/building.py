@@ -8,13 +8,13 @@ from rules.format.definitions import Definitions, RuleDraft
 from rules.format.files import Pack
 from rules.format.shapes import Section
 from rules.language.compiler import ALWAYS, Compiler
-from rules.language.conditions import AllOf, Condition, Member
-from rules.language.movement_fields import DIRECTION, SHORTFALL
+from rules.language.conditions import AllOf, Condition, Guards, Member
+from rules.language.movement_fields import DIRECTION, KIND, SHORTFALL
 from rules.language.subjects import SUBJECTS, Subject
 from rules.language.templates import Template
 from rules.language.vocabulary import Vocabulary
 from rules.rule import Excuse, Rule
-from rules.source.faults import Fault
+from rules.source.faults import Fault, Remarks
 
 _SEVERITIES: dict[Verdict, Severity] = {"deny": "high", "hold": "medium", "warn": "low"}
 _OUTFLOW = Member(DIRECTION, frozenset(("out",)))
@@ -22,7 +22,7 @@ _OUTFLOW = Member(DIRECTION, frozenset(("out",)))
 Exceptions = list[tuple[Section, Pack]]
 
 
-def build_rules(definitions: Definitions, packs: list[Pack], faults: list[Fault]) -> list[Rule]:
+def build_rules(definitions: Definitions, packs: list[Pack], remarks: Remarks) -> list[Rule]:
     """The rules that are switched on. Those that are off are checked all the same."""
     exceptions: dict[RuleDraft, Exceptions] = defaultdict(list)
     for pack in packs:
@@ -38,11 +38,13 @@ def build_rules(definitions: Definitions, packs: list[Pack], faults: list[Fault]
             continue
         compiler = Compiler(SUBJECTS[draft.section["each"] or "request"], definitions.vocabulary)
         rule = _build(draft, compiler, exceptions[draft])
-        faults += compiler.faults
+        remarks.faults += compiler.faults
+        remarks.warnings += compiler.warnings
         used |= compiler.used_conditions
         if draft.settings.get("enabled", True):
             rules.append(rule)
-    faults += _unused_condition_faults(definitions.vocabulary, used)
+    remarks.warnings += _unused(definitions.vocabulary, packs, used)
+    remarks.faults += _unused_condition_faults(definitions.vocabulary, used)
     return rules
 
 
@@ -59,6 +61,8 @@ def _build(draft: RuleDraft, compiler: Compiler, exceptions: Exceptions) -> Rule
     templates = {k: compiler.template(settings[k]) for k in ("message", "remedy") if k in settings}
     guards = condition.guards()
     compiler.check_paths(guards)
+    if KIND in guards:
+        compiler.warnings += map(settings["when"].node.fault, _gaps_in_kinds(guards))
 
     excuses = []
     for exception, pack in exceptions:
@@ -81,6 +85,24 @@ def _build(draft: RuleDraft, compiler: Compiler, exceptions: Exceptions) -> Rule
         templates.get("remedy"),
         tuple(excuses),
     )
+
+
+def _gaps_in_kinds(guards: Guards) -> Iterator[str]:
+    kinds = guards[KIND]
+    if "approve" in kinds and "permit" not in kinds:
+        yield "a permit grants the same allowance, and passes this: write kind: [approve, permit]"
+    if kinds == {"mint"} and guards.get(DIRECTION) == _OUTFLOW.values:
+        yield "a mint to the account is a receipt, which this does not see: add direction: in"
+
+
+def _unused(vocabulary: Vocabulary, packs: list[Pack], conditions: set[str]) -> Iterator[Fault]:
+    for pack in (pack for pack in packs if not pack.is_shipped):
+        for name, _ in pack.section.all("lists"):
+            if not vocabulary.lists[name.text.lower()].is_used:
+                yield name.fault(f"no rule uses ${name.text}, so it allows and blocks nothing")
+        for name, _ in pack.section.all("conditions"):
+            if name.text.lower() not in conditions:
+                yield name.fault(f"no rule uses the condition ${name.text}")
 
 
 def _unused_condition_faults(vocabulary: Vocabulary, used: set[str]) -> Iterator[Fault]:

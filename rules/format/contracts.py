@@ -122,10 +122,7 @@ class _FunctionReader:
             raise ValueError(f"must be {', '.join(words)} or args.NAME, not {quoted(text)}.{hint}")
         if text.lower() in ("native", "eth"):
             return NATIVE
-        for token in kinds.tokens_named(text, self.vocabulary):
-            if token.chain_id == self.chain_id:
-                return token.address
-        raise ValueError(f"names {text}, which no pack defines on chain {self.chain_id}")
+        return kinds.token_on(self.chain_id, text, self.vocabulary).address
 
     def _argument(self, name: str, base: str, *, may_repeat: bool) -> Source:
         path = tuple(name.split("."))

@@ -40,7 +40,8 @@ class Definitions:
         self._tokens: dict[tuple[int, object], PackToken] = {}
         for pack in files.packs:
             self._define(pack)
-        for pack in files.packs:
+        # A shipped pack must not undo the operator's override by being named after it.
+        for pack in sorted(files.packs, key=lambda pack: not pack.is_shipped):
             for override in pack.section.all("overrides"):
                 self._override(override, pack)
 

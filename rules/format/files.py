@@ -23,6 +23,10 @@ class Pack:
     section: Section
     path: Path
 
+    @property
+    def is_shipped(self) -> bool:
+        return _is_shipped(self.path)
+
     def clause(self, node: Node) -> Clause:
         return Clause(node, self.section["time_zone"])
 
@@ -69,27 +73,46 @@ class PackFiles:
             self.add(included.text.strip(), path.parent, included, depth + 1)
         self.packs.append(Pack(section, path))
 
+    def find(self, reference: str) -> Pack:
+        """A pack that has been added."""
+        wanted = _identity(_path_of(reference, Path(), Node(reference, 1, 1)))
+        return next(pack for pack in self.packs if _identity(pack.path) == wanted)
+
     def text(self, path: Path, place: Node) -> str:
-        """Raises PackError."""
-        try:
-            data = path.read_bytes() if path.parent == _SHIPPED else self._read(path)
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise PackError([place.fault(f"cannot read {path}: {cause}")]) from None
-        if len(data) > self._max_bytes and path.parent != _SHIPPED:
-            message = f"{path} is larger than limits.pack ({self._max_bytes} bytes)"
-            raise PackError([place.fault(message)])
-        text = decode_text(data, name_of(path))
+        """Of a file that is part of the policy. Raises PackError."""
+        text = self.unhashed_text(path, place)
         self._digest.update(hashlib.sha256(text.encode()).digest())
         return text
 
+    def unhashed_text(self, path: Path, place: Node) -> str:
+        """Raises PackError."""
+        is_shipped = _is_shipped(path)
+        try:
+            data = path.read_bytes() if is_shipped else self._read(path)
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise PackError([place.fault(f"cannot read {path}: {cause}")]) from None
+        if len(data) > self._max_bytes and not is_shipped:
+            message = f"{path} is larger than limits.pack ({self._max_bytes} bytes)"
+            raise PackError([place.fault(message)])
+        return decode_text(data, name_of(path))
+
 
 def name_of(path: Path) -> str:
-    return path.name if path.parent == _SHIPPED else str(path)
+    return str(path.relative_to(_SHIPPED) if _is_shipped(path) else path)
+
+
+def is_shipped_name(reference: str) -> bool:
+    """Whether it is written as a shipped pack's name is, and not as a path."""
+    return _SHIPPED_NAME.fullmatch(reference) is not None
+
+
+def _is_shipped(path: Path) -> bool:
+    return path.is_relative_to(_SHIPPED) and ".." not in path.parts[len(_SHIPPED.parts) :]
 
 
 def _path_of(reference: str, folder: Path, place: Node) -> Path:
-    if not _SHIPPED_NAME.fullmatch(reference):
+    if not is_shipped_name(reference):
         return folder / reference
     if reference.lower() not in (shipped := shipped_packs()):
         hint = suggest(reference, shipped) or f" For a file, write ./{reference}"
@@ -98,10 +121,10 @@ def _path_of(reference: str, folder: Path, place: Node) -> Path:
 
 
 def _identity(path: Path) -> tuple[str, ...]:
-    """The path's steps, with each `..` taken."""
+    """The path's steps from the root, with each `..` taken."""
     steps: list[str] = []
-    for step in path.parts:
-        if step == ".." and steps and steps[-1] != "..":
+    for step in path.absolute().parts:
+        if step == ".." and len(steps) > 1:
             steps.pop()
         else:
             steps.append(step)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import get_args
 
-from decoders.model import Bound
+from decoders.model import NATIVE, Bound, Token
 from decoders.primitives import UINT256_MAX
 from rules.facts import Severity, Verdict
 from rules.format.shapes import (
@@ -54,6 +54,10 @@ def _at_most(most: int, parse: Callable[[str], int]) -> Value:
     return Value(read)
 
 
+def _token(text: str) -> Token:
+    return NATIVE if text.lower() in ("native", "eth") else read_address(text)
+
+
 _TEXT = Value()
 _NAME = _matching(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", "up to 64 letters, digits and _ . -")
 _SYMBOL = _matching(r"[^\W\d_][\w.+-]{0,31}", "a symbol that starts with a letter")
@@ -65,6 +69,7 @@ _NUMBER = _at_most(UINT256_MAX, values.parse_integer)
 _DECIMALS = _at_most(77, values.parse_integer)
 _WEI = _at_most(UINT256_MAX, kinds.parse_wei)
 _BYTES = Value(kinds.parse_hex)
+_MOVE_KIND = _choice("transfer", "approve", "mint", "burn")
 _CONDITION = Later(condition_of(ANY_SUBJECT))
 _TEMPLATE = Later(SCALAR)
 
@@ -90,7 +95,7 @@ _ENTRIES = Either(LIST_FILE, Many(Word()))
 MOVE = Record(
     "a move",
     {
-        "kind": Key(_choice("transfer", "approve", "mint", "burn"), "By default transfer"),
+        "kind": Key(_MOVE_KIND, "By default transfer"),
         "token": Key(_TEXT, "A symbol, an address, native, contract or args.NAME", required=True),
         "from": Key(_TEXT, "sender (the default), contract, an address or args.NAME"),
         "to": Key(_TEXT, "contract (the default), sender, an address or args.NAME"),
@@ -178,9 +183,11 @@ TEST_TRANSACTION = Record(
     {
         "chain": Key(_CHAIN, "The chain's id", required=True),
         "from": Key(_ADDRESS, "The signer", required=True),
-        "to": Key(_ADDRESS, "Without it, the transaction creates a contract"),
+        "to": Key(_TEXT, "An address or a token. Without it, the transaction creates a contract"),
         "value": Key(_WEI, "Such as 0.1 ETH"),
         "data": Key(_BYTES, "The calldata"),
+        "function": Key(Value(kinds.parse_function), "A signature to encode, in place of data"),
+        "args": Key(Later({"type": "array"}), "The function's arguments, in order"),
         "gas": Key(_NUMBER, "The gas limit"),
         "max_fee_per_gas": Key(_WEI, "Such as 30 gwei"),
         "max_priority_fee_per_gas": Key(_WEI, "Such as 1 gwei"),
@@ -194,12 +201,24 @@ TEST_TOKEN = Record(
         "supply": Key(_NUMBER, "What it answers to totalSupply()"),
     },
 )
+TEST_MOVEMENT = Record(
+    "a movement",
+    {
+        "kind": Key(_MOVE_KIND, "By default transfer"),
+        "token": Key(Value(_token), "An address, or native", required=True),
+        "from": Key(_ADDRESS, "The payer, or an allowance's owner", required=True),
+        "to": Key(_ADDRESS, "The recipient, or the spender", required=True),
+        "amount": Key(_WEI, "In base units", required=True),
+    },
+)
 TEST_NODE = Record(
     "a node",
     {
         "gas_price": Key(_WEI, "Its quote, such as 2 gwei"),
         "tokens": Key(Named(_ADDRESS, TEST_TOKEN), "What tokens say of themselves, by address"),
         "simulation": Key(_choice("succeeded", "reverted"), "Without it, nothing is simulated"),
+        "movements": Key(Many(TEST_MOVEMENT), "All that a simulation which succeeded shows"),
+        "account_type": Key(_choice("eoa", "delegated-eoa", "contract"), "By the account's code"),
     },
 )
 TEST = Record(
@@ -211,7 +230,7 @@ TEST = Record(
         "from": Key(_ADDRESS, "Who signs for the envelope, if it does not say"),
         "agent": Key(_TEXT, "The agent that asks"),
         "at": Key(_TIME, "The time of the decision"),
-        "producer": Key(_choice("trusted"), "Take the envelope's producer as trusted"),
+        "producer": Key(_choice("trusted", "signed"), "Have the envelope signed so"),
         "node": Key(TEST_NODE, "What a node would say"),
         "expect": Key(_choice("allow", "hold", "deny"), "The decision", required=True),
         "fires": Key(Many(Word()), "Rules that must fire"),
@@ -234,6 +253,6 @@ PACK = Record(
         "rules": Key(Many(RULE), "The rules"),
         "overrides": Key(Many(OVERRIDE), "Changes to any pack's rules, lists and conditions"),
         "exceptions": Key(Many(EXCEPTION), "Findings to record and not enforce"),
-        "tests": Key(Many(TEST), "Requests, with the decisions that they must get"),
+        "tests": Key(Many(Either(TEST, Word())), "Tests, or the paths of files that list them"),
     },
 )

@@ -178,6 +178,10 @@ class Record(Shape):
             elif name not in self.keys:
                 hint = suggest(name, self.keys) or f" Its keys are {', '.join(self.keys)}."
                 faults.append(key.fault(f"{self.noun} has no key {quoted(key.text)}.{hint}"))
+            elif is_null(value) and isinstance(self.keys[name].shape, Value):
+                # An exception whose `expires` was left blank must not last for ever.
+                section.nodes[name] = key
+                faults.append(key.fault(f"{name} has no value: give it one, or remove the key"))
             elif not is_null(value) or isinstance(self.keys[name].shape, Later):
                 section.nodes[name] = value
                 section.values[name] = self.keys[name].shape.read(value, name, faults)

@@ -1,9 +1,11 @@
 """The fields of a call, and of the transaction and the authorisations that carry it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, get_args
 
 from decoders.model import DecodedCall, Operation, Status
+from decoders.transaction import SET_CODE
 from rules.facts import Evidence, TransactionFact
 from rules.language import kinds
 from rules.language.kinds import BEYOND, RATIO_DECIMALS, Kind, choice
@@ -11,6 +13,7 @@ from rules.language.paths import Path, values_at
 from rules.language.view import UNDETERMINED, Field, Undetermined, View
 
 _NO_QUOTE = Undetermined(low=0)
+_TYPE = replace(kinds.INTEGER, high=SET_CODE)
 
 
 def argument(path: Path, view: View) -> Any:
@@ -68,10 +71,10 @@ CALL = (
     ),
     Field("depth", kinds.INTEGER, "0 for an outermost call", lambda v: len(v.item.path) - 1),
     _field("status", choice(*get_args(Status)), "Of this call alone", lambda d: d.status),
-    _field("error", kinds.TEXT, "Why it is unknown or malformed", lambda d: d.error, True),
+    _field("error", kinds.SENTENCE, "Why it is unknown or malformed", lambda d: d.error, True),
     _field(
         "takeover",
-        kinds.TEXT,
+        kinds.SENTENCE,
         "What it changes about who controls an account",
         lambda d: d.takeover,
         True,
@@ -90,7 +93,7 @@ CALL = (
 )
 
 TRANSACTION = (
-    Field("type", kinds.INTEGER, "The transaction's type, 0 to 4", lambda v: v.item.type),
+    Field("type", _TYPE, "The transaction's type, 0 to 4", lambda v: v.item.type),
     Field("gas", kinds.INTEGER, "The gas limit", lambda v: v.item.gas),
     Field("fee_per_gas", kinds.GAS_PRICE, "The most per gas", lambda v: v.item.max_fee_per_gas),
     Field(

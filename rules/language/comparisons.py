@@ -24,7 +24,7 @@ from rules.language.kinds import BEYOND, Asset, Kind
 from rules.language.movement_fields import TOKEN
 from rules.language.request_fields import CHAIN
 from rules.language.view import Field
-from rules.language.vocabulary import NamedList, PackToken, Vocabulary
+from rules.language.vocabulary import NATIVE_UNITS, NamedList, PackToken, Vocabulary
 from rules.source.faults import PackError, quoted, suggest
 from rules.source.values import parse_boolean
 from rules.source.yaml_tree import Items, Node, Scalar
@@ -90,7 +90,7 @@ class Operand:
             assert self.field.kind.ordinal
             found = self._bounded(self._one(self.field.kind.ordinal))
         elif self.operator in PATTERN:
-            found = Like(self.field, _pattern(self._each(str)))
+            found = Like(self.field, _pattern(self._each(self._possible)))
         else:
             found = self._membership()
         return found.opposite() if self.operator in _NEGATIVE else found
@@ -112,13 +112,31 @@ class Operand:
         if not isinstance(item, Scalar) or item.is_null:
             raise refuse(item, f"{self.field.name} needs a value to compare with")
         text = item.text.strip()
+        if not item.is_quoted and self._is_list_name(text.lower()):
+            raise refuse(item, f"{text} is a list: write ${text}, or quote it to mean the word")
         if not text.startswith("$") or text.startswith("$$"):
             self._words.append(item)
         elif named := self._vocabulary.lists.get(text[1:].lower()):
             self._lists.append(named)
+            named.is_used = True
         else:
             hint = suggest(text, (f"${known.name}" for known in self._vocabulary.lists.values()))
             raise refuse(item, f"no pack defines the list {quoted(text)}.{hint}")
+
+    def _is_list_name(self, word: str) -> bool:
+        kind = self.field.kind
+        is_token = word in self._vocabulary.tokens or word in NATIVE_UNITS
+        could_pass = kind.form is not None or (kind.takes_addresses and not is_token)
+        return could_pass and word in self._vocabulary.lists
+
+    def _possible(self, text: str) -> str:
+        """Free text would compare without a fault, and never match."""
+        kind = self.field.kind
+        if "*" in text and kind.takes_patterns and self.operator in MEMBERSHIP:
+            raise ValueError(f"would take the * in {quoted(text)} literally: use like or not_like")
+        if kind.form and not re.fullmatch(kind.form[0], text, re.IGNORECASE | re.DOTALL):
+            raise ValueError(f"can never be {quoted(text)}: {kind.form[1]}")
+        return text
 
     def _each(self, parse: Callable[[str], T]) -> list[T]:
         parsed, faults = [], []
@@ -154,7 +172,8 @@ class Operand:
         return any_of(branches)
 
     def _membership(self) -> Condition:
-        parsed = self._each(lambda text: self.field.kind.members(text, self._vocabulary))
+        members = self.field.kind.members
+        parsed = self._each(lambda text: members(self._possible(text), self._vocabulary))
         anywhere: set[Hashable] = set()
         on_chain: dict[int, set[Hashable]] = defaultdict(set)
         for value in (value for values in parsed for value in values):

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from rules.language import kinds
 from rules.language.arguments import PathUse, check_path
-from rules.language.comparisons import OPERATORS, Operand, refuse, relate
+from rules.language.comparisons import OPERATORS, PATTERN, Operand, refuse, relate
 from rules.language.conditions import AllOf, Comparison, Condition, Guards, all_of, any_of
 from rules.language.contradictions import contradicted, is_satisfiable
 from rules.language.request_fields import CLOCK, in_zone
@@ -30,6 +30,7 @@ class Compiler:
 
     def __init__(self, subject: Subject, vocabulary: Vocabulary) -> None:
         self.faults: list[Fault] = []
+        self.warnings: list[Fault] = []
         self.tested: set[Field] = set()
         self.used_conditions: set[str] = set()
         self.subject = subject
@@ -135,6 +136,9 @@ class Compiler:
                 case "any":
                     if not isinstance(value, Items) or not value.items:
                         raise refuse(key, "any needs a list of one or more conditions")
+                    if _lacks_dashes(value):
+                        advice = "all its entries must hold: start each alternative with a dash"
+                        self.warnings.append(key.fault(f"this any has one item, so {advice}"))
                     return any_of([self._condition(item, zone) for item in value.items])
                 case "not":
                     if isinstance(value, Items) and len(value.items) > 1:
@@ -178,6 +182,8 @@ class Compiler:
             return relate(field, operator, self._field(other.text, other, zone), node)
         operand = Operand(field, operator, node, self._vocabulary)
         compiled = operand.compile()
+        if operator in PATTERN and isinstance(node, Scalar) and not {"*", "$"} & set(node.text):
+            self.warnings.append(node.fault("this pattern has no *, so it must match whole"))
         if field.kind is kinds.ANY:
             self._paths.append(PathUse(field, key, operand))
         return compiled
@@ -209,6 +215,13 @@ def _other_field(node: Entries) -> Scalar | None:
         case [(key, Scalar() as name)] if key.text.lower() == "field":
             return name
     return None
+
+
+def _lacks_dashes(alternatives: Items) -> bool:
+    match alternatives.items:
+        case [Entries(entries=entries)]:
+            return len(entries.keys() - {"because"}) > 1
+    return False
 
 
 def _never_holds(node: Node, field: Field) -> Fault:

@@ -9,6 +9,7 @@ from typing import Any
 from decoders import abi
 from decoders.model import NATIVE
 from decoders.primitives import UINT256_MAX, Address, parse_bytes, to_hex
+from decoders.signatures.typed_data import FORMS
 from rules.language.vocabulary import NATIVE_UNITS, PackToken, Vocabulary
 from rules.source import values
 from rules.source.addresses import looks_like_address, read_address
@@ -41,6 +42,8 @@ class Kind:
     high: int = BEYOND
     takes_addresses: bool = False
     takes_patterns: bool = False
+    form: tuple[str, str] | None = None
+    """For free text: what an operand or a pattern must match ever to hold, and advice if not."""
     longest: int = 200
     """Characters of a value that a message shows."""
 
@@ -111,6 +114,13 @@ def tokens_named(symbol: str, vocabulary: Vocabulary) -> list[PackToken]:
         hint = suggest(symbol, [*vocabulary.symbols, "ETH"])
         raise ValueError(f"names the token {quoted(symbol)}, which no pack defines.{hint}")
     return vocabulary.tokens[symbol.lower()]
+
+
+def token_on(chain_id: int, symbol: str, vocabulary: Vocabulary) -> PackToken:
+    for token in tokens_named(symbol, vocabulary):
+        if token.chain_id == chain_id:
+            return token
+    raise ValueError(f"names {symbol}, which no pack defines on chain {chain_id}")
 
 
 def show_plainly(value: Any) -> str:
@@ -196,9 +206,45 @@ def _readings(text: str, vocabulary: Vocabulary) -> Iterable[Hashable]:
     return found
 
 
-TEXT = Kind("text", lambda text, _: (text,), takes_patterns=True)
-CASELESS_TEXT = replace(TEXT, members=lambda text, _: (text.lower(),))
-EXPLANATION = replace(TEXT, longest=900)
+def _agents(text: str, vocabulary: Vocabulary) -> Iterable[str]:
+    known = vocabulary.agents
+    if known is not None and text not in known:
+        hint = suggest(text, known) or f" It has {', '.join(known)}."
+        raise ValueError(f"names {quoted(text)}, which is not in the configuration.{hint}")
+    return (text,)
+
+
+def _type_names(text: str, vocabulary: Vocabulary) -> Iterable[str]:
+    known = {form.encoded_type.partition("(")[0] for form in FORMS.values()}
+    for name in known - {text}:
+        if name.lower() == text.lower():
+            raise ValueError(f"is compared in its exact letter case: write {name}")
+    return (text,)
+
+
+TEXT = Kind(
+    "text",
+    lambda text, _: (text,),
+    takes_patterns=True,
+    form=("(?!(true|false|yes|no|none)$).*", "to ask whether it has a value, use exists"),
+)
+SENTENCE = replace(TEXT, form=(r".*\*.*", "it is a sentence, so use exists, or like with a *"))
+EXPLANATION = replace(SENTENCE, longest=900)
+AGENT = replace(TEXT, members=_agents, form=(r"[\w.:*-]+", "put several names in [a, b]"))
+TYPE_NAME = replace(TEXT, members=_type_names, form=(r"[\w$:*]+", "write the type's name alone"))
+_CASELESS = replace(TEXT, members=lambda text, _: (text.lower(),))
+PRODUCER = replace(
+    _CASELESS,
+    form=("(?!(true|false|none|trusted|(un)?signed)$).*", "it is an id, so use producer_status"),
+)
+URL = replace(
+    _CASELESS, form=(r".*\*.*|[a-z][\w+.-]*:\S+", "it is a whole URL, so use origin_host")
+)
+HOST = replace(
+    _CASELESS,
+    form=(r"[\w*-]+(\.[\w*-]+)*|[0-9a-f*]*:[0-9a-f:*]+", "write a host alone, as in app.example"),
+)
+SITE = replace(_CASELESS, form=(r"[\w.:@*\[\]-]+", "write a host, with its port if it has one"))
 BOOLEAN = Kind(
     "true, false",
     lambda text, _: (values.parse_boolean(text),),

@@ -10,11 +10,14 @@ from rules.facts import Direction, Evidence, MovementFact, TokenInfo
 from rules.gather import describe_amount, token_info
 from rules.language import kinds
 from rules.language.kinds import Kind, choice
-from rules.language.view import Field, Undetermined, View
+from rules.language.view import UNDETERMINED, Field, Undetermined, View
 from rules.source.faults import shortened
 
 _SOME_CONTRACT = Undetermined(is_not=frozenset((NATIVE,)))
 _LONGEST_SYMBOL = 20
+_BEYOND_ANY_SUPPLY = 2**128
+_MAX_UINT96 = 2**96 - 1
+"""Tokens that keep allowances in 96 bits take this to mean no limit."""
 
 
 def _field(
@@ -35,6 +38,15 @@ def _amount(fact: MovementFact) -> int | Undetermined:
     if (fact.direction, movement.bound) == ("in", "max"):
         return Undetermined(0, movement.amount)
     return movement.amount
+
+
+def _is_unlimited(fact: MovementFact) -> bool | Undetermined:
+    movement = fact.movement
+    if movement.unlimited or not (movement.is_grant and movement.standard == "erc20"):
+        return movement.unlimited
+    if movement.amount is None:
+        return UNDETERMINED
+    return movement.amount >= _BEYOND_ANY_SUPPLY or movement.amount == _MAX_UINT96
 
 
 def _ceiling(view: View) -> int | Undetermined | None:
@@ -88,8 +100,10 @@ SHORTFALL = _field(
     True,
 )
 
+KIND = _field("kind", choice(*get_args(MovementKind)), "What happens", lambda f: f.movement.kind)
+
 MOVEMENT = (
-    _field("kind", choice(*get_args(MovementKind)), "What happens", lambda f: f.movement.kind),
+    KIND,
     DIRECTION,
     TOKEN,
     _field(
@@ -120,8 +134,8 @@ MOVEMENT = (
     _field(
         "unlimited",
         kinds.BOOLEAN,
-        "A grant without an amount: setApprovalForAll, or DAI's permit",
-        lambda f: f.movement.unlimited,
+        "A grant of 2^128 or more, of 2^96-1, or without an amount, as by setApprovalForAll",
+        _is_unlimited,
     ),
     _field(
         "claimed_unlimited",

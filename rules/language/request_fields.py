@@ -20,6 +20,7 @@ ACTIONS = (
 )  # fmt: skip
 
 _LAST_LOCAL_SECOND = LAST_SECOND - 86400
+_NOW = replace(kinds.TIME, high=LAST_SECOND)
 _SHOWN_MISMATCHES = 3
 _MISMATCHES: dict[MismatchKind, str] = {
     "movement": "the declared movements differ from the real ones",
@@ -92,7 +93,7 @@ TIME_OF_DAY = Field("time_of_day", kinds.TIME_OF_DAY, "The time, in the time zon
 CLOCK = (WEEKDAY, TIME_OF_DAY)
 
 REQUEST = (
-    Field("agent", kinds.TEXT, "The agent's name in the configuration", lambda v: v.facts.agent),
+    Field("agent", kinds.AGENT, "The agent's name in the configuration", lambda v: v.facts.agent),
     CHAIN,
     Field("request_kind", choice(*get_args(RequestKind)), "What was asked", lambda v: v.facts.kind),
     Field("signer", kinds.ADDRESS, "The key that signs", lambda v: v.facts.signer),
@@ -105,7 +106,7 @@ REQUEST = (
     ),
     _of_envelope(
         "producer",
-        kinds.CASELESS_TEXT,
+        kinds.PRODUCER,
         "The producer's id. A claim, unless the producer is trusted",
         lambda e: _vouched(e.producer_id, e.producer_status == "trusted"),
     ),
@@ -117,13 +118,13 @@ REQUEST = (
     ),
     _of_envelope(
         "origin",
-        kinds.CASELESS_TEXT,
+        kinds.URL,
         "The origin's URL. A claim, unless the origin is verified",
         lambda e: _vouched(e.origin_url, e.origin_status == "verified"),
     ),
     _of_envelope(
         "origin_host",
-        kinds.CASELESS_TEXT,
+        kinds.HOST,
         "The host in that URL, and a claim likewise",
         lambda e: _vouched(_host(e.origin_url), e.origin_status == "verified"),
     ),
@@ -136,16 +137,16 @@ REQUEST = (
     _of_envelope(
         "claimed_action",
         choice(*ACTIONS),
-        "What the envelope says that it does",
-        lambda e: e.claimed_action,
+        "What the envelope says that it does. A claim, unless the producer is trusted",
+        lambda e: _vouched(e.claimed_action, e.producer_status == "trusted"),
     ),
     _of_envelope(
         "claimed_risk",
         choice("allow", "warn", "block"),
-        "The risk assessment that the envelope carries",
-        lambda e: e.claimed_risk and e.claimed_risk.lower(),
+        "The envelope's risk assessment. Always a claim, since no signature covers it",
+        lambda e: _vouched(e.claimed_risk, False),
     ),
-    Field("now", kinds.TIME, "The time of the decision", lambda v: v.facts.now),
+    Field("now", _NOW, "The time of the decision", lambda v: v.facts.now),
     *CLOCK,
     Field("not_after", kinds.TIME, "When the envelope expires", _not_after, optional=True),
     Field(

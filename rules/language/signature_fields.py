@@ -8,7 +8,7 @@ from rules.language import kinds
 from rules.language.kinds import Kind, choice
 from rules.language.paths import Path, values_at
 from rules.language.request_fields import seconds_between
-from rules.language.view import Field, View
+from rules.language.view import UNDETERMINED, Field, Undetermined, View
 
 
 def message_field(path: Path, view: View) -> Any:
@@ -24,13 +24,25 @@ def _of_domain(member: str, kind: Kind) -> Field:
     return _field(f"domain.{member}", kind, meaning, lambda s: values_at((member,), s.domain))
 
 
-def _lifetime(view: View) -> int | None:
+def _is_opaque(signature: DecodedSignature) -> bool:
+    return signature.status == "unknown" and signature.protocol is None
+
+
+def _spends(signature: DecodedSignature) -> bool | Undetermined:
+    if _is_opaque(signature):
+        return UNDETERMINED
+    return any(movement.kind != "revoke" for movement in signature.movements)
+
+
+def _lifetime(view: View) -> int | Undetermined | None:
     signature = view.facts.signature
-    return seconds_between(view.facts.now, signature.deadline if signature else None)
+    if signature and _is_opaque(signature):
+        return UNDETERMINED
+    return seconds_between(view.facts.now, signature.spends_until if signature else None)
 
 
 PROTOCOL = _field("protocol", kinds.PROTOCOL, "The decoder that knows it", lambda s: s.protocol)
-TYPE = _field("type", kinds.TEXT, "The primary type's name", lambda s: s.primary_type)
+TYPE = _field("type", kinds.TYPE_NAME, "The primary type's name", lambda s: s.primary_type)
 
 SIGNATURE = (
     _field("scheme", choice("eip-712", "personal-sign", "siwe"), "Its form", lambda s: s.scheme),
@@ -45,12 +57,18 @@ SIGNATURE = (
         "spends",
         kinds.BOOLEAN,
         "It moves value or grants an allowance, apart from any calls in it",
-        lambda s: any(movement.kind != "revoke" for movement in s.movements),
+        _spends,
     ),
-    Field("lifetime", kinds.DURATION, "From now until its own deadline", _lifetime, optional=True),
+    Field(
+        "lifetime",
+        kinds.DURATION,
+        "From now until it, or an allowance that it sets, runs out",
+        _lifetime,
+        optional=True,
+    ),
     _field(
         "sign_in_domain",
-        kinds.CASELESS_TEXT,
+        kinds.SITE,
         "The site that a sign-in is for",
         lambda s: s.sign_in and s.sign_in.domain.lower(),
     ),

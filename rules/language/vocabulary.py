@@ -1,7 +1,7 @@
 """The names that a condition can use: tokens, lists, named conditions and functions."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -29,6 +29,7 @@ class PackToken:
 @dataclass(eq=False)
 class NamedList:
     name: str
+    is_used: bool = False
     addresses: Labels = field(default_factory=dict)
     words: list[Scalar] = field(default_factory=list)
     """The entries that are not addresses. The field that they are compared with types them."""
@@ -59,6 +60,8 @@ class Vocabulary:
     """By selector. Contracts may give one function's arguments different names."""
     selectors: Mapping[str, set[bytes]] = field(default_factory=lambda: defaultdict(set))
     """By function name."""
+    agents: Collection[str] | None = None
+    """The agents that there are, when their names are to be checked."""
 
     def learn(self, contracts: Iterable[Contract]) -> None:
         for contract in contracts:

@@ -2,6 +2,7 @@
 pack: baseline
 version: 1
 description: Refuses requests that lie or hand over the account, and holds those it cannot read.
+tests: tests/baseline.yaml
 
 lists:
   # Code that an account may run with its own authority. These are Safe's libraries, from
@@ -73,15 +74,11 @@ rules:
       kind: [approve, permit]
       any:
         - unlimited: true
-          because: it has no amount at all
+          because: it sets no real limit
         - standard: erc20
           any:
             - amount: {known: false}
               because: the calldata does not fix its amount
-            - amount: {gte: 2^128}
-              because: it is for 2^128 base units or more
-            - amount: 2^96-1
-              because: some tokens take 2^96-1 to mean no limit
             - amount: {gt: {field: supply}}
               because: it is more than the token's supply of {supply}
             - amount: {gt: {field: ceiling}}
@@ -212,8 +209,8 @@ rules:
         - validity: {gt: 24h}
           because: the envelope is valid for {validity}, which is over 24 hours
         - signature.spends: true
-          # A Safe transaction has no deadline to set. Its nonce ends it.
-          signature.protocol: {ne: safe}
+          # A Safe transaction has no deadline to set, and an unknown message is held already.
+          signature.protocol: {exists: true, ne: safe}
           any:
             - signature.lifetime: {exists: false}
               because: the signature spends and has no deadline

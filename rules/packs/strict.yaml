@@ -2,6 +2,7 @@ pack: strict
 version: 1
 description: Baseline, with only trusted producers, and no reliance on simulation alone.
 include: baseline
+tests: tests/strict.yaml
 
 rules:
   - id: bare-transaction

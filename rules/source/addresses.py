@@ -4,6 +4,7 @@ import csv
 import re
 from binascii import unhexlify
 from collections.abc import Iterator
+from functools import lru_cache
 
 from decoders.primitives import Address, keccak, parse_typed_address
 from rules.source.faults import Fault, PackError, quoted, suggest
@@ -28,6 +29,7 @@ _DELIMITER = re.compile(
 )
 _PADDING = " \t\n\xa0\u200b\u200e\u200f\u202f\ufeff"
 _WRAPPING = _PADDING + "\"'=\u2018\u2019\u201c\u201d"
+_ADDRESS_HEADING = re.compile(r"\A[^<{]*(?:ad+res|wallet)", re.I)
 _LABEL_HEADINGS = ("label", "name", "description")
 _LETTERS = bytes.maketrans(b"0123456789abcdef", b"0000000000888888")
 _CAPITALS = bytes.maketrans(b"0123456789abcdefABCDEF", b"0000000000000000888888")
@@ -65,6 +67,12 @@ def read_address_list(text: str, name: str, column: str | None = None) -> Labels
     if not text.strip():
         message = "this file is empty, as after a failed export: if that is meant, add a # comment"
         raise PackError([Fault(name, 1, 1, message)])
+    return dict(_read_list(text, name, column))
+
+
+@lru_cache(maxsize=4)
+def _read_list(text: str, name: str, column: str | None) -> Labels:
+    """Each agent with packs of its own loads the shared lists again, and so does a reload."""
     reader = _ListReader(text, name, column)
     reader.read()
     if reader.faults:
@@ -96,8 +104,10 @@ class _ListReader:
             self._read_row(line, cells, self._address_at or 0)
             if len(self.faults) >= MAX_FAULTS:
                 return
-        if self._address_at is None and titles > 1:
-            self._fault(1, "", "this list has text, and no address in it")
+        # A header alone is an empty list. Other text is more likely a failed download.
+        is_header = titles == 1 and _ADDRESS_HEADING.search(" ".join(self._header))
+        if self._address_at is None and titles and not is_header:
+            self._fault(1, "", "this list has text, and no address in it: start a comment with #")
 
     def _rows(self) -> Iterator[Row]:
         declared = _DECLARED_DELIMITER.search(self._text)

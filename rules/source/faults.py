@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, slots=True, order=True)
@@ -14,6 +14,14 @@ class Fault:
 
     def __str__(self) -> str:
         return printable(f"{self.file}:{self.line}:{self.column}: {self.message}")
+
+
+@dataclass
+class Remarks:
+    """What loading has to say. A fault stops it, and a warning is only for `rules lint`."""
+
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[Fault] = field(default_factory=list)
 
 
 class PackError(Exception):

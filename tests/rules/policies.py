@@ -12,7 +12,7 @@ from decoders.model import Call, DecodedSignature, transfer
 from decoders.primitives import Address, parse_address
 from decoders.registry import Registry
 from rules.facts import CallFact, EnvelopeFacts, Facts, MovementFact, TransactionFact
-from rules.loading import load_policy
+from rules.loading import review_packs
 from rules.source.faults import PackError
 
 ROOT = Path(__file__).parents[2]
@@ -35,7 +35,11 @@ lists: {{vendors: [{VENDOR}], nobody: []}}
 """
 
 
-def load(text, before=(), files=None, **options):
+def load(*args, **options):
+    return review(*args, **options).policy
+
+
+def review(text, before=(), files=None, **options):
     """`text` is pack.yaml."""
     stored = {"pack.yaml": textwrap.dedent(text), **(files or {})}
 
@@ -45,7 +49,7 @@ def load(text, before=(), files=None, **options):
         content = stored[str(path)]
         return content.encode() if isinstance(content, str) else content
 
-    return load_policy([*before, "pack.yaml"], read, **options)
+    return review_packs([*before, "pack.yaml"], read, **options)
 
 
 def faults(text, *args, **options):

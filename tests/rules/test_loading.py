@@ -177,14 +177,15 @@ def test_packs_may_repeat_a_token_but_not_disagree():
 
 
 SAMPLES = [
-    (ROOT / "examples/packs/trading.yaml").read_text().replace("include: baseline", ""),
+    (ROOT / "examples/packs/trading.yaml").read_text().replace("tests: tests/trading.yaml", ""),
     f"""{PREAMBLE}conditions: {{c: {{weekday: mon, because: x}}}}
 contracts: {{k: {{chain: 1, address: {ROUTER}, functions: [{{signature: 'f(uint a)',
   deadline: args.a, moves: [{{token: contract, to: sender, amount: args.a}}]}}]}}}}
 rules: [{{id: r, each: call, verdict: deny, when: {{not: $c, args.a: {{gt: {{field: value}}}}}}}}]
 overrides: [{{list: nobody, append: [x], remove: [x]}}, {{rule: r, message: '{{to}}'}}]
 exceptions: [{{id: e, rule: r, when: {{function: f}}, expires: 2027-01-01}}]
-tests: [{{name: t, expect: deny, fires: r, transaction: {{chain: 1, from: {ROUTER}}},
+tests: [{{name: t, expect: deny, fires: r, transaction: {{chain: 1, from: {ROUTER},
+  function: 'g(uint8[1], address)', args: [[1], {USDC}]}},
   node: {{tokens: {{{USDC}: {{supply: 1}}}}}}}}, {{name: u, expect: deny, envelope: {{a: 1}}}}]
 """,
 ]
@@ -213,7 +214,9 @@ def test_a_damaged_pack_loads_and_judges_or_gives_faults(text, data):
     word = data.draw(st.sampled_from(words))
     junk = data.draw(st.sampled_from(JUNK) | st.sampled_from([other[0] for other in words]))
     try:
-        policy = load(text[: word.start()] + junk + text[word.end() :], ["baseline"])
+        policy = load(
+            text[: word.start()] + junk + text[word.end() :], ["baseline"], tested=["pack.yaml"]
+        )
     except PackError as error:
         assert all(fault.line >= 1 and fault.message for fault in error.faults)
     else:

@@ -1,11 +1,14 @@
-"""Each shipped rule against facts that fire it alone, and against a near miss."""
+"""Each shipped rule against facts that fire it alone, and against a near miss.
+
+The packs' own tests, which go through the decoders, are run in tests/firewall/authoring.
+"""
 
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from decoders.model import NATIVE, allowance
+from decoders.model import allowance
 from decoders.primitives import UINT256_MAX, parse_address
 from decoders.registry import Registry
 from rules.facts import AuthorizationFact, Mismatch, TokenInfo
@@ -16,7 +19,6 @@ from tests.rules.policies import (
     NOW,
     OTHER_TOKEN,
     PREAMBLE,
-    ROOT,
     ROUTER,
     STRANGER,
     USDC,
@@ -25,7 +27,6 @@ from tests.rules.policies import (
     calling,
     enveloped,
     load,
-    moved,
     moving,
     paying_fee,
     request,
@@ -55,7 +56,7 @@ def authorizing(chain_id, delegate):
 
 def permitting(deadline, amount=1, **changes):
     grant = allowance(USDC, ME, ROUTER, amount, "permit")
-    return signing(movements=(grant,), deadline=deadline, **changes)
+    return signing(movements=(grant,), deadline=deadline, **{"protocol": "erc2612"} | changes)
 
 
 def receiving(amount, shortfall=None, token=USDC, bound="min"):
@@ -87,8 +88,8 @@ CASES = {
             delegating(ROUTER, protocol="multisend-call-only"),
             "full control",
         ),
-        ("unbounded-approval", approving(2**128), approving(2**128 - 1), "2^128"),
-        ("unbounded-approval", approving(2**96 - 1), approving(2**96), "2^96-1"),
+        ("unbounded-approval", approving(2**128), approving(2**128 - 1), "no real limit"),
+        ("unbounded-approval", approving(2**96 - 1), approving(2**96), "no real limit"),
         ("unbounded-approval", approving(UINT256_MAX), moving(UINT256_MAX), "unlimited"),
         (
             "unbounded-approval",
@@ -102,7 +103,7 @@ CASES = {
             "unbounded-approval",
             approving(None, standard="erc721", unlimited=True),
             approving(1, standard="erc721", token_id=2**200, fact={"token": TokenInfo(supply=0)}),
-            "no amount at all",
+            "no real limit",
         ),
         (
             "unbounded-approval",
@@ -139,6 +140,12 @@ CASES = {
         ),
         ("long-validity", permitting(NOW + 31 * DAY + 1), permitting(NOW + 31 * DAY), "31d 1s"),
         ("long-validity", permitting(None), permitting(None, protocol="safe"), "no deadline"),
+        (
+            "long-validity",
+            permitting(NOW + 60, expiration=NOW + 32 * DAY),
+            permitting(NOW + 60, expiration=NOW + 31 * DAY),
+            "32d",
+        ),
         ("long-validity", permitting(UINT256_MAX), permitting(UINT256_MAX, 0), "for ever"),
         (
             "account-takeover",
@@ -225,46 +232,3 @@ def test_the_multisend_decoders_addresses_are_listed():
 )
 def test_strict(facts, expected):
     assert verdicts(shipped("strict"), facts) == expected
-
-
-@pytest.mark.parametrize(
-    ("facts", "expected"),
-    [
-        (moving(25 * 10**6), {}),
-        (moving(25 * 10**6 + 1), {"payment-to-stranger": "hold"}),
-        (moving(8000 * 10**6, to=VENDOR), {}),
-        (moving(8000 * 10**6 + 1, to=VENDOR), {"large-payment": "hold"}),
-        (replace(moving(6000 * 10**6, to=VENDOR), now=NOW + 365 * DAY), {"large-payment": "hold"}),
-        (moving(1, NATIVE), {"not-usdc": "deny"}),
-        (approving(1, USDC), {"no-allowances": "deny"}),
-    ],
-)
-def test_the_payments_example(facts, expected):
-    policy = shipped(ROOT / "examples/packs/payments.yaml")
-    in_date = replace(facts, envelope=replace(facts.envelope, not_after=facts.now + 60))
-    assert verdicts(policy, in_date) == expected
-
-
-def test_the_trading_example():
-    policy = shipped(ROOT / "examples/packs/trading.yaml")
-    (router,), (weth,) = map(Registry(BASE).addresses, ("uniswap-v3-router-02", "weth"))
-
-    def swap(spent=10**9, bought=weth, shortfall=1):
-        movements = (
-            moved(spent, to=router, via=router),
-            *receiving(1, shortfall, bought).movements,
-        )
-        return verdicts(policy, request(movements=movements))
-
-    assert swap() == {}
-    assert swap(spent=5000 * 10**6 + 1) == {"large-trade": "hold"}
-    assert swap(bought=OTHER_TOKEN) == {"untraded-token": "deny"}
-    assert swap(shortfall=2) == {"loose-minimum": "hold"}
-    assert verdicts(policy, moving(1)) == {"funds-leave-venues": "deny"}
-    assert verdicts(policy, approving(10**10 + 1, USDC, to=router)) == {
-        "unbounded-approval": "deny"
-    }
-    wrapping = calling("deposit()", to=weth, value=1).calls[0].decoded.movements
-    paid = [replace(moved(1), movement=each) for each in wrapping if each.recipient != ME]
-    assert paid
-    assert verdicts(policy, request(movements=tuple(paid))) == {}

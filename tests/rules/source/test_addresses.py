@@ -47,6 +47,11 @@ def test_a_list_may_be_empty(text):
     assert read(text) == {}
 
 
+def test_changing_a_list_does_not_change_the_next_reading_of_its_file():
+    read_address_list(A, "f").clear()
+    assert read(A) == {A: None}
+
+
 @pytest.mark.parametrize("column", ["New", "2"])
 def test_a_column_settles_which_address_is_meant(column):
     assert read(f"old,new,note\n{A},{B},moved\n", column) == {B: "moved"}
@@ -69,6 +74,8 @@ def test_a_column_settles_which_address_is_meant(column):
         (f'{A},x\n{B},"y\n', None, "f:2:1: the quotes in this row do not pair up"),
         (f"x,{A}\n#N/A,{B}", None, "f:2:1: this row could be a comment or an entry"),
         (f"address\n{A}", "adress", "Did you mean address?"),
+        ("404: Not Found", None, "no address in it"),
+        ('{"error": "no such address list"}', None, "no address in it"),
         ("<html>\n<body>Not found</body>\n", None, "no address in it"),
     ],
 )
