@@ -12,10 +12,10 @@ from firewall.cli.common import (
     config_option,
     json_option,
     rules_option,
+    say,
     show,
 )
 from firewall.cli.render import verdict_lines
-from firewall.files import UnusableInput
 
 _WORST_FIRST = (EXIT_UNUSABLE, EXIT_REFUSED, EXIT_HELD, 0)
 _EXIT_CODES = {"allow": 0, "deny": EXIT_REFUSED, "hold": EXIT_HELD}
@@ -46,6 +46,8 @@ def check(
     """
     import asyncio
 
+    from firewall.authoring.lint import NO_BASELINE
+    from firewall.authoring.placement import require_agent
     from firewall.checker import Checker
     from firewall.cli.inputs import read_input, rows_of
     from firewall.config.load import ConfigSource
@@ -54,8 +56,9 @@ def check(
     from firewall.settings import Settings
 
     settings = Settings(ConfigSource(config, upstream, rules=rules).load(secrets=False))
-    if agent and agent not in settings.config.agents:
-        raise UnusableInput(f"the configuration has no agent named {agent}")
+    require_agent(settings.config, agent)
+    if not settings.policy_of(agent).policy.has_baseline:
+        say([f"warning: {NO_BASELINE}"], err=True)
     rows = rows_of(file, read_input(file), settings.config.limits)
 
     async def judge_all() -> set[int]:

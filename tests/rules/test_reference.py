@@ -25,11 +25,11 @@ from tests.rules.policies import (
     load,
     moved,
     moving,
-    paying_fee,
     request,
     signing,
     verdicts,
 )
+from tests.support.commands import run
 
 PAGE = (ROOT / "docs/rules.md").read_text()
 EXAMPLES = {text.split()[1]: text for text in re.findall(r"```yaml\n(.*?)```", PAGE, re.S)}
@@ -95,11 +95,9 @@ def test_the_taught_contract():
     assert (finding.code, finding.subject) == ("large-salary", "movement 1")
 
 
-def test_the_pack_test():
-    policy = example("tested")
-    (case,) = (each for each in policy.tests if each.pack == "tested")
-    facts = paying_fee(case.transaction.max_fee_per_gas, case.node.gas_price)
-    assert verdicts(policy, facts) == dict.fromkeys(case.fires, case.expect)
+def test_the_pack_test(tmp_path):
+    (tmp_path / "tested.yaml").write_text(EXAMPLES["tested"])
+    assert "1 passed and 0 failed" in run("rules", "test", tmp_path / "tested.yaml").stdout
 
 
 def test_every_example_is_run():

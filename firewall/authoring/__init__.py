@@ -1,0 +1,1 @@
+"""What the `rules` commands do for the authors of packs."""
