@@ -63,9 +63,10 @@ class Budget:
                 needed -= taken
                 if not needed:
                     return None
-        if logged and needed <= _ROUNDING and whole >= _SMALLEST_ROUNDED:
-            return None
-        return replace(movement, amount=needed) if movement.moves_value and whole else movement
+        if movement.is_grant or not whole:
+            return movement
+        is_rounding = logged and needed <= _ROUNDING and whole >= _SMALLEST_ROUNDED
+        return None if is_rounding else replace(movement, amount=needed)
 
 
 def holding(movement: Movement) -> Holding:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from decoders.abi import WORD
 from decoders.logs import Log, movements_in_logs, parse_log
 from decoders.model import NATIVE, Movement, transfer
 from decoders.primitives import ZERO_ADDRESS, Address, parse_address, parse_bytes, to_hex
@@ -17,7 +18,9 @@ from firewall.text import excerpt
 
 # PUSH1 0, CALLDATALOAD, BALANCE, PUSH1 0, MSTORE, PUSH1 32, PUSH1 0, RETURN
 _BALANCE_CODE = "0x6000353160005260206000f3"
-_BALANCE_GAS = hex(50_000)
+# BASEFEE, PUSH1 0, MSTORE, PUSH1 32, PUSH1 0, RETURN
+_BASE_FEE_CODE = "0x4860005260206000f3"
+_READ_GAS = hex(50_000)
 
 
 class SimulateV1:
@@ -25,6 +28,8 @@ class SimulateV1:
 
     def __init__(self, node: Node) -> None:
         self._node = node
+        self._hides_base_fee = False
+        """Some nodes show contracts a base fee of zero unless they validate each call."""
 
     def probe(self) -> RpcCall:
         block = {"calls": [LOGGER_STEP], "stateOverrides": LOGGER}
@@ -39,16 +44,23 @@ class SimulateV1:
     async def run(self, scene: Scene, steps: Sequence[Step]) -> Run:
         accounts = sorted(scene.accounts)
         # A contract could tell a simulation by code at a fixed address, or by a base fee of zero.
-        reader = to_hex(secrets.token_bytes(len(ZERO_ADDRESS)))
-        probes = [_balance_probe(reader, account) for account in accounts]
-        calls = [*scene.ahead, *probes, *steps, *probes]
-        block = {
-            "calls": calls,
-            "stateOverrides": scene.overrides | {reader: {"code": _BALANCE_CODE}},
+        asker, balances, fees = (to_hex(secrets.token_bytes(len(ZERO_ADDRESS))) for _ in range(3))
+        read = {"from": asker, "gas": _READ_GAS, "gasPrice": hex(scene.base_fee or 0)}
+        probes = [read | {"to": balances, "data": to_hex(a.rjust(WORD, b"\0"))} for a in accounts]
+        readers = {
+            asker: {"balance": hex(2**128)},
+            balances: {"code": _BALANCE_CODE},
+            fees: {"code": _BASE_FEE_CODE},
+        }
+        block: Json = {
+            "calls": [*scene.ahead, *probes, *steps, *probes, read | {"to": fees}],
+            "stateOverrides": scene.overrides | readers,
         }
         if scene.base_fee:
             block["blockOverrides"] = {"baseFeePerGas": hex(scene.base_fee)}
-        payload = {"blockStateCalls": [block], "traceTransfers": True, "validation": False}
+        is_signable = not scene.overrides and all("gas" in step for step in steps)
+        validates = self._hides_base_fee and is_signable
+        payload = {"blockStateCalls": [block], "traceTransfers": True, "validation": validates}
         (reply,) = await self._node.batch([(self.method, (payload, scene.block_tag))])
         if refused := refused_step(reply):
             return Run((refused,))
@@ -57,6 +69,7 @@ class SimulateV1:
             ahead, before, own, after = (
                 [next(results) for _ in part] for part in (scene.ahead, probes, steps, probes)
             )
+            is_fee_hidden = bool(scene.base_fee) and not int(next(results)["returnData"], 16)
             earlier_logs = tuple(log for result in ahead for log in _outcome(result, scene).logs)
             outcomes = [
                 _attributed(_outcome(result, scene), step, scene)
@@ -68,15 +81,13 @@ class SimulateV1:
             }
         except (LookupError, TypeError, ValueError, AttributeError, StopIteration):
             raise NodeUnavailable("the node's simulation cannot be read") from None
+        if is_fee_hidden and is_signable and not validates:
+            self._hides_base_fee = True
+            return await self.run(scene, steps)
         for index, outcome in enumerate(outcomes):
             if outcome.error:
                 return Run(tuple(outcomes[: index + 1]), earlier_logs)
         return Run(_reconciled(outcomes, steps, changes), earlier_logs)
-
-
-def _balance_probe(reader: str, account: Address) -> Step:
-    data = to_hex(account.rjust(32, b"\0"))
-    return {"from": reader, "to": reader, "data": data, "gas": _BALANCE_GAS}
 
 
 def _attributed(outcome: Outcome, step: Step, scene: Scene) -> Outcome:
