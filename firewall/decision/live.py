@@ -120,7 +120,7 @@ class LiveWorld:
         signer = to_hex(request.signer)
         drafts = self._fill(request, calls, [range(1)] * len(calls), [0] * len(calls), _NO_QUOTE)
         questions: list[RpcCall] = [
-            ("eth_chainId", ()),
+            ("eth_chainId", ()),  # The client checks it.
             ("eth_getTransactionCount", (signer, "latest")),
             ("eth_getTransactionCount", (signer, "pending")),
             ("eth_getBlockByNumber", ("latest", False)),
@@ -130,11 +130,7 @@ class LiveWorld:
             *(("eth_estimateGas", (unpriced(step_of(d, request.signer, 0)),)) for d in drafts),
             *cache.questions(missing),
         ]
-        chain_id, mined, pending, block, price, tip, code, *rest = await self._chain.node.batch(
-            questions
-        )
-        if quantity(chain_id) != request.chain_id:
-            raise NodeUnavailable(f"the node is now on chain {quantity(chain_id)}")
+        _, mined, pending, block, price, tip, code, *rest = await self._chain.node.batch(questions)
         counts = Counts(quantity(mined), max(quantity(mined), quantity(pending)))
         tokens |= cache.learn(missing, rest[len(calls) :])
         block = record(block)

@@ -1,13 +1,14 @@
 """One upstream URL, over HTTP."""
 
 import json
+import ssl
+import time
 from collections.abc import AsyncGenerator
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, urlsplit
 
-import aiohttp
-
+from firewall.node.connection import Broken, Connection, Pool
 from firewall.node.errors import NodeUnavailable
 from firewall.strict_json import dumps
 
@@ -16,7 +17,7 @@ WHOLE_REPLY_LIMIT = 256 * 1024
 
 _MAX_PARSED_REPLY = 64 * 2**20
 _MIN_SECRET_LENGTH = 8
-_HEADERS = {"Content-Type": "application/json"}
+_TIMEOUTS_FOR_A_WHOLE_REPLY = 30
 
 
 def request_text(request_id: Any, method: str, params: Any) -> str:
@@ -42,8 +43,7 @@ class Reply:
 
 class Upstream:
     def __init__(self, url: str) -> None:
-        self._url = url
-        self._session: aiohttp.ClientSession | None = None
+        self._pool = Pool(url)
         parts = urlsplit(url)
         self.name = f"{parts.hostname}:{parts.port}" if parts.port else str(parts.hostname)
         """Safe to show: the path, query and credentials may hold an API key."""
@@ -52,23 +52,30 @@ class Upstream:
 
     async def post(self, body: bytes, seconds: float) -> Reply:
         """Raises NodeUnavailable. `seconds` bounds the wait for the reply, then for each piece."""
-        pieces = self._exchange(body, seconds)
-        status = int(await anext(pieces))
-        reply = await Reply.of(pieces, status)
+        try:
+            connection, first = await self._pool.post(body, seconds)
+        except (Broken, OSError) as failure:
+            raise self._unavailable(failure, seconds) from None
+        if connection.is_drained and len(first) <= WHOLE_REPLY_LIMIT:
+            reply = Reply(first, None, connection.status)
+            self._pool.give_back(connection)
+        else:
+            reply = await Reply.of(self._pieces(connection, first, seconds), connection.status)
         if reply.rest is None:
             reply.start = self.without_secrets(reply.start)
         return reply
 
     async def parse(self, reply: Reply) -> Any:
-        body = bytearray(reply.start)
+        body: bytes | bytearray = reply.start
         if reply.rest:
+            body = bytearray(body)
             async for piece in reply.rest:
                 body += piece
                 if len(body) > _MAX_PARSED_REPLY:
                     await reply.rest.aclose()
                     raise NodeUnavailable(f"{self.name} sent a reply too large to use")
         try:
-            return json.loads(body)
+            return json.loads(body.decode())
         except (ValueError, RecursionError):
             raise self.not_json_rpc(reply) from None
 
@@ -76,28 +83,32 @@ class Upstream:
         return NodeUnavailable(f"{self.name} answered HTTP {reply.status} without a JSON-RPC reply")
 
     async def close(self) -> None:
-        if self._session:
-            await self._session.close()
+        self._pool.close()
 
-    async def _exchange(self, body: bytes, seconds: float) -> AsyncGenerator[bytes, None]:
-        if self._session is None:
-            self._session = aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar())
-        timeout = aiohttp.ClientTimeout(total=30 * seconds, connect=seconds, sock_read=seconds)
+    async def _pieces(
+        self, connection: Connection, piece: bytes, seconds: float
+    ) -> AsyncGenerator[bytes, None]:
+        deadline = time.monotonic() + _TIMEOUTS_FOR_A_WHOLE_REPLY * seconds
         try:
-            async with self._session.post(
-                self._url, data=body, headers=_HEADERS, timeout=timeout, allow_redirects=False
-            ) as response:
-                yield str(response.status).encode()
-                async for piece in response.content.iter_any():
-                    yield piece
-        except TimeoutError:
-            raise NodeUnavailable(f"{self.name} did not answer within {seconds:g} s") from None
-        except aiohttp.ClientSSLError:
-            raise NodeUnavailable(f"the TLS handshake with {self.name} failed") from None
-        except aiohttp.ClientConnectorError:
-            raise NodeUnavailable(f"{self.name} cannot be reached") from None
-        except (aiohttp.ClientError, OSError):
-            raise NodeUnavailable(f"the connection to {self.name} broke") from None
+            while piece:
+                yield piece
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+                piece = await connection.read(seconds)
+        except (Broken, TimeoutError) as failure:
+            raise self._unavailable(failure, seconds) from None
+        finally:
+            self._pool.give_back(connection)
+
+    def _unavailable(self, failure: Exception, seconds: float) -> NodeUnavailable:
+        match failure:
+            case TimeoutError():
+                return NodeUnavailable(f"{self.name} did not answer within {seconds:g} s")
+            case ssl.SSLError():
+                return NodeUnavailable(f"the TLS handshake with {self.name} failed")
+            case Broken():
+                return NodeUnavailable(f"the connection to {self.name} broke")
+        return NodeUnavailable(f"{self.name} cannot be reached")
 
     def without_secrets(self, body: bytes) -> bytes:
         if self._secrets and b'"error"' in body:

@@ -54,6 +54,8 @@ class AgentPort:
         limit = self._runtime.settings.config.limits.body
         body = bytearray()
         try:
+            if request.content.is_eof() and (request.content_length or limit + 1) <= limit:
+                return request.content.read_nowait()
             async with asyncio.timeout(_SECONDS_FOR_A_BODY):
                 while max(len(body), request.content_length or 0) <= limit:
                     if not (piece := await request.content.readany()):

@@ -8,7 +8,7 @@ from firewall import lifecycle
 from firewall.chain import Chain
 from firewall.clock import now
 from firewall.config.schema import Config
-from firewall.node.errors import NodeUnavailable, quantity
+from firewall.node.errors import quantity
 from firewall.periodic import repeat
 from firewall.runtime import Runtime
 from firewall.store import bindings, protected, settlements
@@ -47,9 +47,8 @@ class Watcher:
         store, settings, node = self._runtime.store, self._runtime.settings, self._chain.node
         await store.write(lambda db: lifecycle.expire_overdue(db, now()))
         chain_id = await node.chain_id()
-        named, latest = await node.batch([("eth_chainId", ()), ("eth_blockNumber", ())])
-        if quantity(named) != chain_id:
-            raise NodeUnavailable(f"the node is now on chain {quantity(named)}")
+        # The node client checks every answer to eth_chainId, which notices a swapped node.
+        _, latest = await node.batch([("eth_chainId", ()), ("eth_blockNumber", ())])
         head = quantity(latest)
         await self._undo_reorgs(chain_id, head)
 

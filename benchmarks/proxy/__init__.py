@@ -1,0 +1,1 @@
+"""What the firewall costs, beside proxies that check nothing: `make bench`."""

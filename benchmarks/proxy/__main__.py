@@ -1,0 +1,29 @@
+"""Runs every measure, or those named as arguments."""
+
+import shutil
+import sys
+import tempfile
+from contextlib import ExitStack
+
+from benchmarks.proxy.measures import MEASURES
+from benchmarks.proxy.stage import Stage
+from firewall.cli.render import table
+from tests.support.cache import ROOT
+
+
+def main(names):
+    known = {measure.__name__: measure for measure in MEASURES}
+    if unknown := set(names) - known.keys():
+        sys.exit(f"There is no measure {unknown.pop()}. Choose from: {' '.join(known)}")
+    if not (shutil.which("nginx") and shutil.which("wrk")):
+        sys.exit("nginx and wrk must be on the PATH: apt-get install nginx-light wrk")
+    # Not the system's temporary folder, which may be in memory, where fsync costs nothing.
+    (cache := ROOT / ".cache").mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=cache) as folder, ExitStack() as stack:
+        stage = Stage(folder, stack)
+        results = [result for name in names or known for result in known[name](stage)]
+    rows = [(*result[:3], "met" if result.is_met else "MISSED") for result in results]
+    print(*table([("Measure", "Result", "Target", ""), *rows]), sep="\n")
+
+
+main(sys.argv[1:])
