@@ -71,7 +71,7 @@ def review_packs(
 
     definitions = Definitions(files, faults)
     definitions.vocabulary.agents = agents
-    contracts = _learn_contracts(files.packs, definitions, faults)
+    contracts = _learn_contracts(files.packs, definitions, remarks)
     rules = build_rules(definitions, files.packs, remarks)
     for rule in (draft.section for draft in definitions.rules.values()):
         if rule["id"] in reserved:
@@ -95,10 +95,10 @@ def _expired(packs: Sequence[Pack], now: int) -> Iterator[Fault]:
 
 
 def _learn_contracts(
-    packs: Sequence[Pack], definitions: Definitions, faults: list[Fault]
+    packs: Sequence[Pack], definitions: Definitions, remarks: Remarks
 ) -> dict[int, list[Contract]]:
     """Gives the vocabulary every known contract, and returns the packs' own by chain."""
-    vocabulary = definitions.vocabulary
+    vocabulary, faults = definitions.vocabulary, remarks.faults
     vocabulary.learn(shipped_contracts().values())
     vocabulary.protocols |= {form.protocol for form in FORMS.values()}
     shipped = set(vocabulary.protocols)
@@ -112,7 +112,7 @@ def _learn_contracts(
             for address in section.all("address"):
                 if (owner := owners.setdefault((chain_id, address), name.text)) != name.text:
                     faults.append(section.fault("address", f"{address} is already {owner}"))
-            taught[chain_id].append(teach(name.text, section, chain_id, vocabulary, faults))
+            taught[chain_id].append(teach(name.text, section, chain_id, vocabulary, remarks))
     vocabulary.learn(contract for contracts in taught.values() for contract in contracts)
     return taught
 

@@ -48,6 +48,16 @@ rules:
     message: "{amount} would go to {to}, which is not a trading venue"
     remedy: Trade through a listed venue, with the account itself as the recipient.
 
+  - id: proceeds-elsewhere
+    description: Output that is left in a router is anyone's.
+    each: movement
+    when:
+      direction: out
+      from: $venues
+    verdict: deny
+    message: "The proceeds, {amount}, would go to {to}"
+    remedy: Make the account itself the recipient.
+
   - id: plain-transfer
     description: Anyone can take what is simply sent to a router.
     each: movement

@@ -9,9 +9,10 @@ from rules.format.files import Pack
 from rules.format.shapes import Section
 from rules.language.compiler import ALWAYS, Compiler
 from rules.language.conditions import AllOf, Condition, Guards, Member
-from rules.language.movement_fields import DIRECTION, KIND, SHORTFALL
+from rules.language.movement_fields import DIRECTION, KIND, SHORTFALL, SOURCE
 from rules.language.subjects import SUBJECTS, Subject
 from rules.language.templates import Template
+from rules.language.view import Field
 from rules.language.vocabulary import Vocabulary
 from rules.rule import Excuse, Rule
 from rules.source.faults import Fault, Remarks
@@ -60,9 +61,11 @@ def _build(draft: RuleDraft, compiler: Compiler, exceptions: Exceptions) -> Rule
 
     templates = {k: compiler.template(settings[k]) for k in ("message", "remedy") if k in settings}
     guards = condition.guards()
+    compiler.check_functions(guards)
     compiler.check_paths(guards)
-    if KIND in guards:
-        compiler.warnings += map(settings["when"].node.fault, _gaps_in_kinds(guards))
+    compiler.warnings += (
+        settings["when"].node.fault(gap) for gap in _gaps(guards, compiler.tested)
+    )
 
     excuses = []
     for exception, pack in exceptions:
@@ -87,12 +90,13 @@ def _build(draft: RuleDraft, compiler: Compiler, exceptions: Exceptions) -> Rule
     )
 
 
-def _gaps_in_kinds(guards: Guards) -> Iterator[str]:
-    kinds = guards[KIND]
+def _gaps(guards: Guards, tested: set[Field]) -> Iterator[str]:
+    """What a movement rule's author probably meant it to see."""
+    kinds = guards.get(KIND, frozenset())
     if "approve" in kinds and "permit" not in kinds:
         yield "a permit grants the same allowance, and passes this: write kind: [approve, permit]"
-    if kinds == {"mint"} and guards.get(DIRECTION) == _OUTFLOW.values:
-        yield "a mint to the account is a receipt, which this does not see: add direction: in"
+    if DIRECTION not in tested and (kinds == {"mint"} or SOURCE in tested):
+        yield "this sees only outflows: add direction: in for receipts, or else direction: out"
 
 
 def _unused(vocabulary: Vocabulary, packs: list[Pack], conditions: set[str]) -> Iterator[Fault]:

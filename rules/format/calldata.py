@@ -56,9 +56,8 @@ class ValueReader:
                 if kind.size not in (None, len(data)):
                     raise ValueError(f"must have {kind.size} bytes")
                 return data
-        number, count = self._integer(text), 1 << (kind.size or 256)
-        lowest = -count // 2 if kind.base == "int" else 0
-        if not lowest <= number < lowest + count:
+        number, (lowest, highest) = self._integer(text), kinds.range_of(kind)
+        if not lowest <= number <= highest:
             raise ValueError(f"does not fit {kind.canonical}")
         return number
 

@@ -7,12 +7,13 @@ from typing import Any
 from decoders import abi
 from decoders.contract import Contract, Effects, Invocation, Scope
 from decoders.model import NATIVE, Bound, Malformed, Movement, MovementKind, transfer
+from decoders.registry import Registry
 from rules.format.shapes import Section
 from rules.language import kinds
 from rules.language.paths import each_value, paths_in, types_at
 from rules.language.vocabulary import Vocabulary
 from rules.source.addresses import read_address
-from rules.source.faults import Fault, quoted, suggest
+from rules.source.faults import Fault, Remarks, quoted, suggest
 
 Source = Callable[[Invocation], Any]
 """Gives one value, or a list with one for each item of an array argument."""
@@ -55,16 +56,26 @@ class _Handler:
 
 
 def teach(
-    name: str, section: Section, chain_id: int, vocabulary: Vocabulary, faults: list[Fault]
+    name: str, section: Section, chain_id: int, vocabulary: Vocabulary, remarks: Remarks
 ) -> Contract:
     """The contract on one of its chains, where its tokens' symbols have their own addresses."""
     contract = Contract(name.lower(), {chain_id: map(str, section.all("address"))})
+    faults, shipped = remarks.faults, Registry(chain_id)
     for described in section.all("functions"):
         function: abi.Function | None = described["signature"]
         if function is None:
             continue
         if function.selector in contract.functions:
             faults.append(described.fault("signature", f"{function.signature} is here twice"))
+        for found in filter(
+            None, (shipped.find(a, function.selector) for a in section.all("address"))
+        ):
+            known = f"the decoder {found[0].name} reads {function.signature} here already"
+            if found[0].is_interface:
+                problem = f"{known}: this replaces it, and hides from rules whatever it leaves out"
+                remarks.warnings.append(described.fault("signature", problem))
+            else:
+                faults.append(described.fault("signature", f"{known}, so this would be ignored"))
         reader = _FunctionReader(function, chain_id, vocabulary, faults)
         contract.functions[function.selector] = (function, reader.handler(described))
     return contract

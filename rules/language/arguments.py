@@ -1,7 +1,8 @@
 """Checks on `args.` and `fields.` paths, against the functions and types that a rule names."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from decoders import abi
@@ -41,6 +42,25 @@ def check_path(use: PathUse, guards: Guards, vocabulary: Vocabulary) -> Iterable
     return _check_message_field(use, path, guards)
 
 
+def unread_functions(
+    uses: Sequence[PathUse], guards: Guards, vocabulary: Vocabulary
+) -> list[Fault]:
+    """A warning for each function that a rule names, if it has none of the rule's arguments."""
+    compared = [use for use in uses if use.operand and use.field.name.startswith("args.")]
+    paths = [tuple(use.field.name.split(".")[1:]) for use in compared]
+    is_read: dict[str, bool] = defaultdict(bool)
+    for selector in vocabulary.functions.keys() & guards.get(FUNCTION, ()) if compared else ():
+        for function in vocabulary.functions[selector]:
+            is_read[function.name] |= any(
+                any(types_at(path, function.parameters)) for path in paths
+            )
+    return [
+        compared[0].node.fault(f"{name} has none of the arguments that this rule compares")
+        for name in is_read
+        if not is_read[name]
+    ]
+
+
 def _check_argument(
     use: PathUse, path: tuple[str, ...], guards: Guards, vocabulary: Vocabulary
 ) -> Iterable[Fault]:
@@ -73,6 +93,7 @@ def _misfit(use: PathUse, operand: Operand, kind: abi.AbiType) -> tuple[Fault, .
         return (use.node.fault(f"{use.field.name} is a struct: compare one of {members}"),)
     try:
         operand.check_type(_KINDS[kind.base])
+        operand.check_range(*kinds.range_of(kind))
     except PackError as error:
         return error.faults
     return ()

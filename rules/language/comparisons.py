@@ -108,6 +108,14 @@ class Operand:
         if parse and self.operator in MEMBERSHIP:
             self._each(lambda text: kind.members(text, self._vocabulary))
 
+    def check_range(self, low: int, high: int) -> None:
+        """That a number from `low` to `high` could meet the comparison."""
+        if self.operator in ORDER and self.field.kind.ordinal:
+            wanted = self._bounded(self._one(self.field.kind.ordinal))
+            if wanted.low > high or wanted.high < low:
+                problem = f"this can never hold: {self.field.name} is from {low} to {high}"
+                raise refuse(self._node, problem)
+
     def _add(self, item: Node) -> None:
         if not isinstance(item, Scalar) or item.is_null:
             raise refuse(item, f"{self.field.name} needs a value to compare with")
@@ -157,7 +165,7 @@ class Operand:
             raise refuse(self._node, f"{self.operator} takes one value")
         return self._each(parse)[0]
 
-    def _bounded(self, bound: int) -> Condition:
+    def _bounded(self, bound: int) -> Within:
         if self.operator.startswith("g"):
             return Within(self.field, bound + (self.operator == "gt"), BEYOND)
         return Within(self.field, -BEYOND, bound - (self.operator == "lt"))

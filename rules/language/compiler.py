@@ -4,7 +4,7 @@ from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 from rules.language import kinds
-from rules.language.arguments import PathUse, check_path
+from rules.language.arguments import PathUse, check_path, unread_functions
 from rules.language.comparisons import OPERATORS, PATTERN, Operand, refuse, relate
 from rules.language.conditions import AllOf, Comparison, Condition, Guards, all_of, any_of
 from rules.language.contradictions import contradicted, is_satisfiable
@@ -57,6 +57,10 @@ class Compiler:
         except PackError as error:
             self.faults += error.faults
         return Template(())
+
+    def check_functions(self, guards: Guards) -> None:
+        """For a rule's own condition, before `check_paths`."""
+        self.warnings += unread_functions(self._paths, guards, self._vocabulary)
 
     def check_paths(self, guards: Guards) -> None:
         """Checks the paths met since the last call, against the functions that `guards` name."""

@@ -84,6 +84,13 @@ def parse_function(text: str) -> abi.Function:
         raise ValueError(f"is not a function signature: {error}{hint}") from None
 
 
+def range_of(kind: abi.AbiType) -> tuple[int, int]:
+    """The least and the greatest value of an integer type."""
+    count = 1 << (kind.size or 256)
+    lowest = -count // 2 if kind.base == "int" else 0
+    return lowest, lowest + count - 1
+
+
 def split_unit(text: str) -> tuple[str, str | None]:
     """`250 USDC` as its number and its unit."""
     with_unit = None if text[:2].lower() == "0x" else _WITH_UNIT.fullmatch(text)

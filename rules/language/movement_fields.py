@@ -101,6 +101,9 @@ SHORTFALL = _field(
 )
 
 KIND = _field("kind", choice(*get_args(MovementKind)), "What happens", lambda f: f.movement.kind)
+SOURCE = _field(
+    "from", kinds.ADDRESS, "The payer, or an allowance's owner", lambda f: f.movement.source
+)
 
 MOVEMENT = (
     KIND,
@@ -110,9 +113,7 @@ MOVEMENT = (
         "standard", choice(*get_args(Standard)), "The token's kind", lambda f: f.movement.standard
     ),
     _field("token_id", kinds.INTEGER, "An NFT's id", lambda f: f.movement.token_id, True),
-    _field(
-        "from", kinds.ADDRESS, "The payer, or an allowance's owner", lambda f: f.movement.source
-    ),
+    SOURCE,
     _field("to", kinds.ADDRESS, "The recipient, or the spender", lambda f: f.movement.recipient),
     _field(
         "via",

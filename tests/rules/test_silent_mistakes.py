@@ -9,6 +9,7 @@ from tests.rules.policies import (
     NOW,
     PREAMBLE,
     TRUSTED,
+    USDC,
     enveloped,
     faults,
     load,
@@ -41,6 +42,7 @@ from tests.rules.policies import (
         ("call", "{error: {like: selector}}", "like with a *"),
         ("signature", "{type: permit}", "write Permit"),
         ("request", "{now: {gt: 1800000000000}}", "can never hold"),
+        ("call", "{function: approve, args.amount: {gt: 2^256-1}}", "can never hold"),
         ("transaction", "{type: 7702}", "can never hold"),
     ],
 )
@@ -114,6 +116,7 @@ EXCUSE = "exceptions: [{id: e, rule: it, when: {chain: 1}, expires: %d}]"
     [
         (("{kind: approve}",), ("{kind: [approve, permit]}",), "a permit grants the same"),
         (("{kind: mint}",), ("{kind: mint, direction: in}",), "add direction: in"),
+        (("{from: $vendors}",), ("{from: $vendors, direction: out}",), "add direction: in"),
         (("{any: [{chain: 1, agent: a}]}",), ("{any: [{chain: 1}, {agent: a}]}",), "a dash"),
         (("{producer: {like: evil}}",), ("{producer: {like: '*evil*'}}",), "has no *"),
         (
@@ -132,6 +135,29 @@ def test_a_likely_mistake_is_a_warning(doubtful, sound, advice):
     (warning,) = warnings(one_rule("movement", *doubtful))
     assert advice in warning
     assert warnings(one_rule("movement", *sound)) == []
+
+
+def test_a_named_function_without_the_rules_arguments_is_a_warning():
+    both = "function: [transfer, approve]"
+    assert warnings(one_rule("call", f"{{{both}, args.spender: $vendors}}")) == [
+        "transfer has none of the arguments that this rule compares"
+    ]
+    either = "any: [{args.spender: $vendors}, {args.to: $vendors}]"
+    assert warnings(one_rule("call", f"{{{both}, {either}}}")) == []
+
+
+def test_teaching_what_a_decoder_reads_is_never_silent():
+    def teaching(address, signature):
+        functions = f"[{{signature: '{signature}', moves: []}}]"
+        contract = f"{{chain: 8453, address: {address}, functions: {functions}}}"
+        return f"pack: p\ncontracts: {{c: {contract}}}"
+
+    (warning,) = warnings(teaching(USDC, "approve(address,uint256)"))
+    assert "hides from rules" in warning
+    weth = "0x4200000000000000000000000000000000000006"
+    (fault,) = faults(teaching(weth, "deposit()"))
+    assert "would be ignored" in fault
+    assert warnings(teaching(weth, "pause()")) == []
 
 
 def test_a_list_that_no_rule_uses_is_a_warning():

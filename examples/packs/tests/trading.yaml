@@ -8,7 +8,7 @@
     function: exactInputSingle((address,address,uint24,address,uint256,uint256,uint160))
     args: [[USDC, WETH, 500, *me, 5_000 USDC, 0.99 WETH, 0]]
   expect: allow
-  not_fires: [untraded-token, funds-leave-venues, large-trade, plain-transfer]
+  not_fires: [untraded-token, funds-leave-venues, proceeds-elsewhere, large-trade]
 
 - name: a person sees a larger one
   transaction: {<<: *swap, args: [[USDC, WETH, 500, *me, 5_000.01 USDC, 0.99 WETH, 0]]}
@@ -28,6 +28,11 @@
     args: [[USDC, WETH, 500, 0x2222222222222222222222222222222222222222, 5_000 USDC, 0.99 WETH, 0]]
   expect: deny
   fires: funds-leave-venues
+
+- name: nor leave them in the router
+  transaction: {<<: *swap, args: [[USDC, WETH, 500, *router, 5_000 USDC, 0.99 WETH, 0]]}
+  expect: deny
+  fires: proceeds-elsewhere
 
 - name: the router can have an allowance
   transaction: &allowance
