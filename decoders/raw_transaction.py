@@ -7,14 +7,12 @@ bytes, because a refused transaction is still valid elsewhere.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
-
-from rlp.codec import consume_length_prefix
-from rlp.exceptions import DecodingError
+from typing import Any
 
 from decoders.model import Malformed
 from decoders.primitives import Address, keccak
 from decoders.recovery import MAX_LOW_S, recover_address
+from decoders.rlp import LIST, Item, item_at
 from decoders.transaction import (
     BLOB,
     FIELD_NAMES,
@@ -24,7 +22,6 @@ from decoders.transaction import (
     Transaction,
 )
 
-_FIRST_LIST_BYTE = 0xC0
 _BLOB_SIZE = 4096 * 32
 _KZG_POINT_SIZE = 48
 _CELL_PROOFS_PER_BLOB = 128
@@ -38,19 +35,11 @@ class SignedTransaction:
     """As the chain knows it: a blob transaction's hash leaves out the blobs."""
 
 
-class _Item(NamedTuple):
-    """One RLP item whose content is still unread."""
-
-    is_list: bool
-    prefix: bytes
-    content: bytes
-
-
 def decode_signed(raw: bytes) -> SignedTransaction:
     """Raises Malformed. Chain rules (chain id, intrinsic gas, code size) are left to the caller."""
     if not raw:
         raise Malformed("the transaction is empty")
-    kind, type_byte = (LEGACY, b"") if raw[0] >= _FIRST_LIST_BYTE else (raw[0], raw[:1])
+    kind, type_byte = (LEGACY, b"") if raw[0] >= LIST else (raw[0], raw[:1])
     if type_byte and (kind == LEGACY or kind not in SIGNED_KEYS):
         raise Malformed("the first byte begins neither a legacy transaction nor one of type 1 to 4")
     outer = _whole(raw[len(type_byte) :])
@@ -90,7 +79,7 @@ def _sender(transaction: Transaction, r: int, s: int, y_parity: int) -> Address:
     return sender
 
 
-def _unwrap(outer: _Item) -> tuple[_Item, list[_Item]]:
+def _unwrap(outer: Item) -> tuple[Item, list[Item]]:
     """A blob transaction and the rest of its network wrapper, which it need not have."""
     items = list(islice(_members(outer, "the transaction"), 6))
     if not items or not items[0].is_list:
@@ -100,7 +89,7 @@ def _unwrap(outer: _Item) -> tuple[_Item, list[_Item]]:
     return items[0], items[1:]
 
 
-def _check_sidecar_shape(sidecar: list[_Item], blob_count: int) -> None:
+def _check_sidecar_shape(sidecar: list[Item], blob_count: int) -> None:
     """Counts and sizes only. Proofs take seconds to verify, and the node verifies them."""
     *version, blobs, commitments, proofs = sidecar
     if version and _integer(version[0], "the blob wrapper's version") != 1:
@@ -115,7 +104,7 @@ def _check_sidecar_shape(sidecar: list[_Item], blob_count: int) -> None:
             _sized(size, item, f"each of the {name}")
 
 
-def _field(key: str, item: _Item) -> Any:
+def _field(key: str, item: Item) -> Any:
     match key:
         case "to":
             return _address(item, key) if _string(item, key) else None
@@ -130,13 +119,13 @@ def _field(key: str, item: _Item) -> Any:
     return _integer(item, key, 64 if key in ("nonce", "gas") else 256)
 
 
-def _access(item: _Item) -> tuple[Address, tuple[bytes, ...]]:
+def _access(item: Item) -> tuple[Address, tuple[bytes, ...]]:
     address, keys = _exactly(2, item, "an accessList entry")
     slots = tuple(_sized(32, key, "a storage key") for key in _members(keys, "storageKeys"))
     return _address(address, "an accessList address"), slots
 
 
-def _authorization(item: _Item) -> Authorization:
+def _authorization(item: Item) -> Authorization:
     chain_id, delegate, nonce, y_parity, r, s = _exactly(6, item, "an authorisation")
     return Authorization(
         _integer(chain_id, "an authorisation's chainId"),
@@ -148,7 +137,7 @@ def _authorization(item: _Item) -> Authorization:
     )
 
 
-def _integer(item: _Item, name: str, bits: int = 256) -> int:
+def _integer(item: Item, name: str, bits: int = 256) -> int:
     digits = _string(item, name)
     if digits.startswith(b"\0"):
         raise Malformed(f"{name} has a leading zero byte")
@@ -157,23 +146,23 @@ def _integer(item: _Item, name: str, bits: int = 256) -> int:
     return int.from_bytes(digits)
 
 
-def _address(item: _Item, name: str) -> Address:
+def _address(item: Item, name: str) -> Address:
     return Address(_sized(20, item, name))
 
 
-def _sized(size: int, item: _Item, name: str) -> bytes:
+def _sized(size: int, item: Item, name: str) -> bytes:
     if len(_string(item, name)) != size:
         raise Malformed(f"{name} must be {size} bytes")
     return item.content
 
 
-def _string(item: _Item, name: str) -> bytes:
+def _string(item: Item, name: str) -> bytes:
     if item.is_list:
         raise Malformed(f"{name} must not be a list")
     return item.content
 
 
-def _exactly(count: int, item: _Item, name: str) -> list[_Item]:
+def _exactly(count: int, item: Item, name: str) -> list[Item]:
     members = list(islice(_members(item, name), count + 1))
     if len(members) != count:
         excess = "many" if len(members) > count else "few"
@@ -181,30 +170,17 @@ def _exactly(count: int, item: _Item, name: str) -> list[_Item]:
     return members
 
 
-def _members(item: _Item, name: str) -> Iterator[_Item]:
-    """One level at a time: `rlp.decode` recurses without limit and is quadratic in list length."""
+def _members(item: Item, name: str) -> Iterator[Item]:
     if not item.is_list:
         raise Malformed(f"{name} must be a list")
     start = 0
     while start < len(item.content):
-        member, start = _item_at(item.content, start)
+        member, start = item_at(item.content, start)
         yield member
 
 
-def _whole(data: bytes) -> _Item:
-    item, end = _item_at(data, 0)
+def _whole(data: bytes) -> Item:
+    item, end = item_at(data, 0)
     if end != len(data):
         raise Malformed("bytes follow the end of the transaction")
     return item
-
-
-def _item_at(data: bytes, start: int) -> tuple[_Item, int]:
-    try:
-        prefix, kind, length, start = consume_length_prefix(data, start)
-    except IndexError:
-        raise Malformed("the RLP is cut short") from None
-    except DecodingError:
-        raise Malformed("an RLP length is not in its shortest form") from None
-    if start + length > len(data):
-        raise Malformed("the RLP is cut short")
-    return _Item(kind is list, prefix, data[start : start + length]), start + length

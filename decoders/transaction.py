@@ -7,8 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import rlp
-
+from decoders import rlp
 from decoders.model import Malformed
 from decoders.primitives import (
     UINT256_MAX,
@@ -304,17 +303,15 @@ def _to_json(value: object) -> Any:
 
 
 def _encode(values: tuple[Any, ...]) -> bytes:
-    return bytes(rlp.encode(_to_rlp(values), infer_serializer=False))
+    return rlp.encode(_to_rlp(values))
 
 
 def _to_rlp(value: Any) -> Any:
     match value:
-        case bytes():
+        case bytes() | int():
             return value
         case None:
             return b""
-        case int():
-            return value.to_bytes((value.bit_length() + 7) // 8)
         case Authorization():
             value = _authorization_fields(value).values()
     return [_to_rlp(item) for item in value]

@@ -7,9 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol, get_args
 
-import rlp
-
-from decoders import abi
+from decoders import abi, rlp
 from decoders.abi import WORD, Arguments
 from decoders.contract import Scope
 from decoders.logs import read_field

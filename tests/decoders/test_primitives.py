@@ -1,8 +1,12 @@
+import runpy
+import sys
+
 import eth_utils
 import pytest
 from hypothesis import given, seed
 from hypothesis import strategies as st
 
+from decoders import primitives
 from decoders.primitives import (
     UINT256_MAX,
     Address,
@@ -87,3 +91,11 @@ def test_a_quantity_is_hex(text, number):
 def test_any_other_quantity_is_refused(text):
     with pytest.raises(ValueError, match="hex quantity"):
         parse_quantity(text)
+
+
+@pytest.mark.filterwarnings("ignore:.*found in sys.modules")
+def test_keccak_is_the_same_without_its_quick_library(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sha3", None)
+    portable = runpy.run_module("decoders.primitives")["keccak"]
+    for data in (b"", b"x" * 135, b"x" * 136, bytes(range(256)) * 9):
+        assert portable(data) == primitives.keccak(data) == eth_utils.keccak(data)
