@@ -317,10 +317,13 @@ def _needed_receipts(
     claims: Claims, actual: Actual, slippage_bps: int
 ) -> Iterator[tuple[Movement, int]]:
     """A claim for each asset that is declared to come in, and the least that must."""
+    # One account's refund to another is declared as the most that it can be.
+    ceilings = {(m.source, holding(m)) for m in actual.outflows if m.bound == "max"}
     incoming = [
         c
         for c in claims.movements
         if c.moves_value and c.recipient in actual.accounts and c.bound != "max"
+        if (c.source, holding(c)) not in ceilings
     ]
     examples = {holding(c): c for c in incoming if c.source != c.recipient}
     declared, swapped = received(incoming), _swapped(actual)

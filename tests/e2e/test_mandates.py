@@ -285,16 +285,16 @@ def test_a_swap_settles_to_what_the_receipt_shows(serve, world):
 
 
 def test_a_safes_payment_and_its_gas_refund_both_count(serve, world):
-    owner, usdc, payee, relayer = world.new_account(), world.usdc, stranger(), stranger()
+    owner, usdc, payee = world.new_account(), world.usdc, stranger()
     safe, firewall = world.new_safe(owner), serve(world)
     firewall.mandate(**token_terms(world, usdc, daily="10 USDC"))
     inner = call(usdc.functions.transfer(payee, 4 * USDC))
-    fields = (usdc.address, 0, inner["data"], 0, 100_000, 0, 50, usdc.address, relayer)
+    fields = (usdc.address, 0, inner["data"], 0, 100_000, 0, 50, usdc.address, owner.address)
     digest = safe.functions.getTransactionHash(*fields, 0).call()
     carrier = call(
         safe.functions.execTransaction(*fields, owner.unsafe_sign_hash(digest).signature)
     )
-    declared = [movement(usdc, safe, payee, 4 * USDC), movement(usdc, safe, relayer, 8 * USDC)]
+    declared = [movement(usdc, safe, payee, 4 * USDC), movement(usdc, safe, owner, 8 * USDC)]
     with refused("daily-limit", world) as refusal:
         firewall.validate(
             envelope(world, safe, [inner], declared), signer=owner.address, transactions=[carrier]
