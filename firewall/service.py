@@ -16,6 +16,7 @@ from firewall.gate.forwarding import Forwarder
 from firewall.gate.gate import Gate
 from firewall.mandates import budget
 from firewall.mandates.standing import up_to_date
+from firewall.offload import compute
 from firewall.refusal import CODES, DENIED, Refusal
 from firewall.runtime import Runtime
 from firewall.signer.signing import Signing
@@ -30,6 +31,8 @@ T = TypeVar("T")
 class Caller:
     agent: str
     chain: Chain
+    size: int = 0
+    """Of the message that holds its request, if that is large."""
 
 
 class Service:
@@ -90,8 +93,10 @@ class Service:
         return unless_denied(await cancel(self.runtime, self.decider, caller.agent, intent_id))
 
     async def _request(self, caller: Caller, document: Any, options: Any) -> Request:
-        envelope = parse_envelope(document)
+        envelope = await compute(caller.size, parse_envelope, document)
         accounts = self.runtime.settings.config.agents[caller.agent].accounts
         chain_id = await caller.chain.node.chain_id()
         given = {} if options is None else options
-        return Request.of_envelope(caller.agent, accounts, chain_id, envelope, given)
+        return await compute(
+            caller.size, Request.of_envelope, caller.agent, accounts, chain_id, envelope, given
+        )

@@ -9,10 +9,12 @@ from firewall.chain import Chain
 from firewall.clock import now
 from firewall.decision.judge import judge
 from firewall.decision.live import LiveWorld, Prior
+from firewall.decision.recent import RecentJudgements
 from firewall.decision.record import Proposal, Stale, record
 from firewall.decision.replay import is_own
 from firewall.decision.request import Request
 from firewall.decision.world import Observation
+from firewall.offload import compute
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
 from firewall.store import cases, intents
@@ -26,6 +28,7 @@ _ATTEMPTS = 8
 class Decider:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
+        self.recent = RecentJudgements()
         # These only spare retries. `record` is what keeps two decisions from crossing.
         self._turns: WeakValueDictionary[tuple[int, bytes], asyncio.Lock] = WeakValueDictionary()
 
@@ -69,10 +72,11 @@ class Decider:
         note: str | None = None,
     ) -> Json:
         store = self._runtime.store
+        await compute(request.size, lambda: request.lookup_keys)
         async with self._turns.setdefault((request.chain_id, request.signer), asyncio.Lock()):
             for _ in range(_ATTEMPTS):
                 settings = self._runtime.settings
-                found, inputs = await store.write(partial(_find_prior, request=request))
+                found, inputs = await store.look(partial(_find_prior, request=request))
                 prior, merged, approved = None, request, None
                 if found:
                     prior, approved = Prior(found, _observed(found, inputs)), found.approval
@@ -92,9 +96,12 @@ class Decider:
                     record, proposal=proposal, config=settings.config, admit_denial=admit
                 )
                 try:
-                    return await store.write(partial(write, now=now()), commit=commit)
+                    verdict = await store.write(partial(write, now=now()), commit=commit)
                 except Stale:
                     continue
+                if commit and verdict["decision"] == "allow":
+                    self.recent.keep(verdict["eventId"], judgement, settings)
+                return verdict
         raise Refusal("nonce-unavailable", "the account's queue kept changing during validation")
 
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from decoders.model import DecodedSignature
+from decoders.model import DecodedSignature, SignIn
 from decoders.primitives import ZERO_ADDRESS, Address
 from decoders.registry import Registry
 from decoders.transaction import Transaction
-from firewall.config.schema import Chain
+from firewall.config.schema import Chain, Config
 from firewall.decision.decoding import BoundOperation, decode_request, read_operation
 from firewall.decision.envelope_claims import (
     admitted_lookalikes,
@@ -18,6 +18,7 @@ from firewall.decision.request import Request
 from firewall.decision.route import find_route, route_fault
 from firewall.decision.world import Observation, World
 from firewall.envelope.producer import verify_producer
+from firewall.offload import compute
 from firewall.refusal import Refusal
 from firewall.settings import AgentPolicy, Settings
 from firewall.text import iso_time
@@ -46,53 +47,79 @@ async def judge(
     """Raises Refusal where an integrity check fails before there is anything to judge."""
     config, policy = settings.config, settings.policy_of(request.agent)
     registry = policy.registry(request.chain_id, chain)
-    envelope = request.envelope
+    envelope, size = request.envelope, request.size
 
     producer = verify_producer(envelope, settings.producers) if envelope else "unsigned"
     _require_right_account(request, settings)
     if envelope:
         _require_chain("the envelope", envelope.model.content.chain, request.chain_id)
-        require_in_date(envelope.not_before, envelope.not_after, now, config.inclusion_margin)
+    _require_timely(request, None, config, now)
 
     route = await find_route(request, world, registry)
     operation = read_operation(request, registry)
-    decoded = decode_request(request, route.calls, operation, registry, config.limits.decoding)
+    limits = config.limits.decoding
+    decoded = await compute(size, decode_request, request, route.calls, operation, registry, limits)
     sign_in = decoded.signature.sign_in if decoded.signature else None
     if decoded.signature:
-        _require_usable(decoded.signature, request.chain_id, now)
+        _require_signed_for(decoded.signature, request.chain_id)
+        _require_timely(request, sign_in, config, now)
     fault = route_fault(request, route, decoded)
 
     observed = await world.observe(request, () if fault else route.calls, decoded, registry)
 
-    tokens = _with_pack_tokens(observed, policy, request.chain_id)
-    claims = claims_of(envelope) if envelope else None
-    gathered = gather(decoded, observed.simulation, claims, tokens, config.slippage_bps)
-    simulation = observed.simulation
-    facts = Facts(
-        now=now,
-        agent=request.agent,
-        chain_id=request.chain_id,
-        kind=request.kind_for_rules,
-        signer=request.signer,
-        accounts=decoded.accounts,
-        envelope=envelope_facts(envelope, producer, sign_in) if envelope else None,
-        effects=gathered.effects,
-        effects_gap=gathered.gap,
-        simulation="none" if not simulation else "reverted" if simulation.error else "succeeded",
-        revert_reason=simulation.error if simulation else None,
-        deadline=decoded.deadline,
-        calls=gathered.calls,
-        movements=_with_lookalikes(gathered.movements, request, observed, policy),
-        mismatches=(*gathered.mismatches, *contradictions(request, observed, tokens, sign_in)),
-        signature=decoded.signature,
-        transactions=_fee_facts(observed, operation),
-        authorizations=_authorization_facts(request, operation),
-    )
+    def assess() -> Judgement:
+        tokens, simulation = (
+            _with_pack_tokens(observed, policy, request.chain_id),
+            observed.simulation,
+        )
+        claims = claims_of(envelope) if envelope else None
+        gathered = gather(decoded, simulation, claims, tokens, config.slippage_bps)
+        facts = Facts(
+            now=now,
+            agent=request.agent,
+            chain_id=request.chain_id,
+            kind=request.kind_for_rules,
+            signer=request.signer,
+            accounts=decoded.accounts,
+            envelope=envelope_facts(envelope, producer, sign_in) if envelope else None,
+            effects=gathered.effects,
+            effects_gap=gathered.gap,
+            simulation="none"
+            if not simulation
+            else "reverted"
+            if simulation.error
+            else "succeeded",
+            revert_reason=simulation.error if simulation else None,
+            deadline=decoded.deadline,
+            calls=gathered.calls,
+            movements=_with_lookalikes(gathered.movements, request, observed, policy),
+            mismatches=(*gathered.mismatches, *contradictions(request, observed, tokens, sign_in)),
+            signature=decoded.signature,
+            transactions=_fee_facts(observed, operation),
+            authorizations=_authorization_facts(request, operation),
+        )
+        findings = policy.policy.evaluate(facts) + ((fault.finding,) if fault else ())
+        return Judgement(
+            request,
+            observed,
+            operation,
+            facts,
+            findings,
+            policy,
+            registry,
+            tokens,
+            gathered.expected,
+        )
 
-    findings = policy.policy.evaluate(facts) + ((fault.finding,) if fault else ())
-    return Judgement(
-        request, observed, operation, facts, findings, policy, registry, tokens, gathered.expected
-    )
+    return await compute(size, assess)
+
+
+def judge_later(allowed: Judgement, config: Config, now: int) -> Judgement:
+    """What `judge` would say now of a request that it allowed under the same settings."""
+    signature = allowed.facts.signature
+    _require_timely(allowed.request, signature.sign_in if signature else None, config, now)
+    facts = replace(allowed.facts, now=now)
+    return replace(allowed, facts=facts, findings=allowed.policy.policy.evaluate(facts))
 
 
 def require_in_date(
@@ -116,11 +143,17 @@ def _require_right_account(request: Request, settings: Settings) -> None:
         raise Refusal("account-not-allowed", f"{request.signer} is not {request.agent}'s account")
 
 
-def _require_usable(signature: DecodedSignature, chain_id: int, now: int) -> None:
+def _require_signed_for(signature: DecodedSignature, chain_id: int) -> None:
     # A chain of zero or none is left to the rule on replayable signatures.
     _require_chain("the message's domain", signature.domain.get("chainId") or chain_id, chain_id)
-    if sign_in := signature.sign_in:
-        _require_chain("the sign-in", sign_in.chain_id, chain_id)
+    if signature.sign_in:
+        _require_chain("the sign-in", signature.sign_in.chain_id, chain_id)
+
+
+def _require_timely(request: Request, sign_in: SignIn | None, config: Config, now: int) -> None:
+    if envelope := request.envelope:
+        require_in_date(envelope.not_before, envelope.not_after, now, config.inclusion_margin)
+    if sign_in:
         require_in_date(sign_in.not_before, sign_in.expires_at, now)
 
 

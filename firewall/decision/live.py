@@ -1,6 +1,6 @@
 """The world as the node shows it now."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from firewall.decision.request import Request, differing_content
 from firewall.decision.world import Observation
 from firewall.node.client import RpcCall
 from firewall.node.errors import NodeError, NodeUnavailable, quantity, record
+from firewall.offload import compute
 from firewall.refusal import Refusal
 from firewall.simulation.model import Backend, Scene, Step, refused_step, step_of, unpriced
 from firewall.store import bindings, payees
@@ -88,7 +89,7 @@ class LiveWorld:
             queued = bindings.queued(db, request.chain_id, request.signer, survey.counts.mined)
             return queued, payees.near(db, request.agent, recipients)
 
-        queued, familiar = await self._store.read(read)
+        queued, familiar = await self._store.look(read)
         transactions: tuple[Transaction, ...] = ()
         try:
             if calls:
@@ -118,7 +119,13 @@ class LiveWorld:
         tokens = cache.cached(token for token in wanted if token not in granted)
         missing = [token for token in wanted if token not in tokens]
         signer = to_hex(request.signer)
-        drafts = self._fill(request, calls, [range(1)] * len(calls), [0] * len(calls), _NO_QUOTE)
+
+        def estimates() -> list[RpcCall]:
+            drafts = self._fill(
+                request, calls, [range(1)] * len(calls), [0] * len(calls), _NO_QUOTE
+            )
+            return [("eth_estimateGas", (unpriced(step),)) for step in _steps(request, drafts, 0)]
+
         questions: list[RpcCall] = [
             ("eth_chainId", ()),  # The client checks it.
             ("eth_getTransactionCount", (signer, "latest")),
@@ -127,7 +134,7 @@ class LiveWorld:
             ("eth_gasPrice", ()),
             ("eth_maxPriorityFeePerGas", ()),
             ("eth_getCode", (to_hex(request.account), "latest")),
-            *(("eth_estimateGas", (unpriced(step_of(d, request.signer, 0)),)) for d in drafts),
+            *await compute(request.size, estimates),
             *cache.questions(missing),
         ]
         _, mined, pending, block, price, tip, code, *rest = await self._chain.node.batch(questions)
@@ -149,7 +156,7 @@ class LiveWorld:
             )
             ahead = tuple(binding for binding in ahead if binding.nonces.start >= quantity(count))
         base_fee = survey.quote.base_fee
-        steps = tuple(step_of(binding.transaction, request.signer, base_fee) for binding in ahead)
+        steps = tuple(_steps(request, (binding.transaction for binding in ahead), base_fee))
         return Scene(
             tag, str(survey.block.get("hash")), base_fee, steps, decoded.accounts, registry
         )
@@ -169,7 +176,12 @@ class LiveWorld:
             fees.UNKNOWN_GAS if failure else fees.from_estimate(quantity(estimate))
             for estimate, failure in zip(survey.estimates, failures, strict=True)
         ]
-        transactions = self._fill(request, calls, slots, gas, survey.quote)
+
+        def plan(gas: Sequence[int]) -> tuple[tuple[Transaction, ...], list[Step]]:
+            filled = self._fill(request, calls, slots, gas, survey.quote)
+            return filled, _steps(request, filled, scene.base_fee)
+
+        transactions, steps = await compute(request.size, plan, gas)
         if self._prior and self._prior.intent.has_left:
             return transactions, self._simulation_before_sending(transactions)
         if failures[0] and not scene.ahead:
@@ -177,14 +189,10 @@ class LiveWorld:
         backend = await self._chain.simulator.backend()
         if backend is None:
             return transactions, None
-
-        def steps() -> list[Step]:
-            return [step_of(each, request.signer, scene.base_fee) for each in transactions]
-
         if (scene.ahead or len(calls) > 1) and any(call.data for call in calls):
-            gas = await _gas_in_sequence(backend, scene, steps(), gas, [not f for f in failures])
-            transactions = self._fill(request, calls, slots, gas, survey.quote)
-        return transactions, await self._chain.simulator.simulate(backend, scene, steps(), decoded)
+            gas = await _gas_in_sequence(backend, scene, steps, gas, [not f for f in failures])
+            transactions, steps = await compute(request.size, plan, gas)
+        return transactions, await self._chain.simulator.simulate(backend, scene, steps, decoded)
 
     def _fill(
         self,
@@ -240,6 +248,12 @@ class LiveWorld:
         tokens = cache.cached(wanted)
         missing = [token for token in wanted if token not in tokens]
         return tokens | cache.learn(missing, await self._chain.node.batch(cache.questions(missing)))
+
+
+def _steps(
+    request: Request, transactions: Iterable[Transaction], base_fee: int | None
+) -> list[Step]:
+    return [step_of(transaction, request.signer, base_fee) for transaction in transactions]
 
 
 def _quote(block: dict[str, Any], gas_price: Any, tip: Any) -> Quote:

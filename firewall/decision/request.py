@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from decoders.model import Malformed
@@ -25,7 +26,7 @@ _MAX_REASON = 1000
 _MAX_NONCE = 2**62
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Request:
     agent: str
     chain_id: int
@@ -118,11 +119,16 @@ class Request:
         has_nonce = "userOperation" in self.options or any("nonce" in w for w in self.wishes)
         return self.envelope is None and not has_nonce
 
-    @property
+    @cached_property
+    def size(self) -> int:
+        """Roughly how many bytes there are to judge."""
+        return len(dumps(self.options)) + (len(self.envelope.message) if self.envelope else 0)
+
+    @cached_property
     def identity(self) -> bytes:
         return self._key(self.envelope.message if self.envelope else self._bare_identity())
 
-    @property
+    @cached_property
     def replay_keys(self) -> tuple[bytes, ...]:
         """Its identity, and the envelope's `id` and `nonce`, each of which is used once."""
         if self.envelope is None:
@@ -133,7 +139,7 @@ class Request:
         named = (dumps([name, producer, mark]).encode() for name, mark in marks.items() if mark)
         return (self.identity, *map(self._key, named))
 
-    @property
+    @cached_property
     def lookup_keys(self) -> tuple[bytes, ...]:
         """Taking a content signature off an envelope must not make it a new one."""
         if self.envelope is None or self.envelope.coverage == "content":

@@ -15,6 +15,7 @@ from firewall.gate.gate import Gate, note_failed_send
 from firewall.gate.matching import Match, Presented
 from firewall.node.client import Node, RpcCall
 from firewall.node.errors import NodeError, NodeUnavailable
+from firewall.offload import compute
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
 from firewall.strict_json import dumps
@@ -37,7 +38,7 @@ class Forwarder:
     ) -> Any:
         """The node's answer. Raises Refusal, Denied or the node's own NodeError."""
         try:
-            signed = decode_signed(raw)
+            signed = await compute(len(raw), decode_signed, raw)
         except Malformed as fault:
             raise Refusal("malformed-transaction", str(fault)) from None
         transaction, chain_id = signed.transaction, await chain.node.chain_id()

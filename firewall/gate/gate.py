@@ -9,7 +9,7 @@ from firewall.breaker import require_untripped
 from firewall.chain import Chain
 from firewall.clock import now
 from firewall.decision.decider import Decider
-from firewall.decision.judge import Judgement, judge, require_in_date
+from firewall.decision.judge import Judgement, judge, judge_later, require_in_date
 from firewall.decision.report import Denied, findings_verdict, standing_findings, unless_denied
 from firewall.decision.request import Request
 from firewall.decision.world import Observation, Recorded
@@ -57,13 +57,17 @@ class Gate:
         await self._runtime.store.write(partial(_commit, found, judgement, sent_hash))
 
     async def _match(self, presented: Presented) -> Match | Miss:
-        return await self._runtime.store.write(lambda db: matching.match(db, presented, now()))
+        return await self._runtime.store.look(lambda db: matching.match(db, presented, now()))
 
     async def _judge_again(self, found: Match, chain: Chain) -> Judgement:
         """The time, the producers and the packs may all have changed since it was validated."""
-        request = Request.from_json(found.inputs["request"])
-        world = Recorded(Observation.from_json(found.inputs["observation"]))
-        judgement = await judge(request, world, self._runtime.settings, chain.config, now())
+        settings = self._runtime.settings
+        if recent := self._decider.recent.find(found.intent.event_id, settings):
+            judgement = judge_later(recent, settings.config, now())
+        else:
+            request = Request.from_json(found.inputs["request"])
+            world = Recorded(Observation.from_json(found.inputs["observation"]))
+            judgement = await judge(request, world, settings, chain.config, now())
         verdict = findings_verdict(standing_findings(judgement, found.intent.approval))
         if verdict["decision"] == "hold":
             cause = f"{verdict['code']} holds it now, so validate it again to ask for approval"

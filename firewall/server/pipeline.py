@@ -5,6 +5,7 @@ import logging
 from collections import defaultdict, deque
 from collections.abc import AsyncGenerator, Callable, Mapping
 from contextlib import aclosing
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -14,6 +15,7 @@ from firewall.methods import BUNDLER_READS, READS
 from firewall.node.client import Node
 from firewall.node.errors import NodeError
 from firewall.node.upstream import Reply
+from firewall.offload import LARGE, compute
 from firewall.params import Handler
 from firewall.refusal import Refusal
 from firewall.server import call_objects
@@ -73,7 +75,7 @@ class Pipeline:
         message, fault = None, None
         limits = self._service.runtime.settings.config.limits
         try:
-            message = strict_json.loads(body, limits.json_depth)
+            message = await compute(len(body), strict_json.loads, body, limits.json_depth)
             if message == []:
                 raise Refusal("invalid-request", "the batch is empty")
             if isinstance(message, list) and len(message) > limits.batch:
@@ -86,6 +88,8 @@ class Pipeline:
             raise NotAdmitted(message, refusal) from None
         if fault:
             return error_reply(None, fault)
+        if len(body) >= LARGE:
+            caller = replace(caller, size=len(body))
         if isinstance(message, list):
             return await Reply.of(self._batch(message, caller, handlers))
         return await self._one(message, caller, handlers)
@@ -141,7 +145,7 @@ class Pipeline:
             else:
                 work = self._own(method, params, caller, handlers)
                 result = await self._service.audited(caller.agent, method, work)
-                reply = _reply(request_id, "result", result)
+                reply = await compute(caller.size, _reply, request_id, "result", result)
         except (Refusal, Denied) as refusal:
             reply = error_reply(request_id, refusal)
         except NodeError as error:

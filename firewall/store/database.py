@@ -73,6 +73,7 @@ class Store:
         self.failure: str | None = None
         """Why the last write failed, if it did."""
         self._db = connect(path)
+        self._reader = connect(path, read_only=True)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="store")
 
     async def read(self, work: Callable[[Db], T]) -> T:
@@ -82,8 +83,24 @@ class Store:
         """If `work` raises, nothing of it is kept. Raises Refusal if the disk fails."""
         return await self._run(work, "BEGIN IMMEDIATE", commit=commit)
 
+    async def look(self, work: Callable[[Db], T]) -> T:
+        """For brief work that seldom writes. It runs here, and on the thread only if it must.
+
+        Crossing to the thread costs more than a few look-ups do. `work` may run twice.
+        """
+        try:
+            self._reader.execute("BEGIN")
+            try:
+                return work(self._reader)
+            finally:
+                self._reader.rollback()
+        except sqlite3.DatabaseError:
+            pass
+        return await self.write(work)
+
     def close(self) -> None:
         self._thread.shutdown()
+        self._reader.close()
         self._db.close()
 
     async def _run(self, work: Callable[[Db], T], begin: str, *, commit: bool) -> T:

@@ -1,0 +1,26 @@
+"""Keeping a large request from holding up everyone else's."""
+
+import asyncio
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+LARGE = 16 * 1024
+"""Bytes of input from which work takes long enough to be noticed."""
+
+# The event loop gives up the interpreter at every system call, and waits this long to get it back.
+_SECONDS_PER_TURN = 0.00005
+
+_thread = ThreadPoolExecutor(1, "large-requests", sys.setswitchinterval, (_SECONDS_PER_TURN,))
+
+
+async def compute(size: int, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+    """Runs `work` here if its input is small, and else on the one thread for large ones."""
+    if size < LARGE:
+        return work(*args, **kwargs)
+    return await asyncio.get_running_loop().run_in_executor(_thread, partial(work, *args, **kwargs))
