@@ -14,6 +14,7 @@ from firewall.operator.actions import Operator
 from firewall.operator.server import Actions
 from firewall.rest.mandaitor_api import MandaitorApi
 from firewall.rest.mandate_api import MandateApi
+from firewall.rest.proof_api import ProofApi
 from firewall.runtime import Runtime
 from firewall.server.http import AgentPort
 from firewall.service import Service
@@ -29,7 +30,11 @@ def operator_actions(service: Service) -> Actions:
 
 
 def rest_routes(service: Service, port: AgentPort) -> list[web.RouteDef]:
-    return [*MandateApi(service, port).routes, *MandaitorApi(service, port).routes]
+    return [
+        *MandateApi(service, port).routes,
+        *MandaitorApi(service, port).routes,
+        *ProofApi(service, port).routes,
+    ]
 
 
 def background_work(runtime: Runtime) -> Iterator[Coroutine[Any, Any, None]]:

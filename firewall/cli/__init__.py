@@ -14,6 +14,7 @@ from firewall.cli import (
     operate,
     packs,
     producer,
+    proofs,
     serve,
     service,
 )
@@ -26,6 +27,18 @@ def main() -> None:
     """A JSON-RPC firewall for AI agents: only validated transactions reach the node."""
 
 
-for module in (accounts, audit, check, decode, mandates, operate, packs, producer, serve, service):
+for module in (
+    accounts,
+    audit,
+    check,
+    decode,
+    mandates,
+    operate,
+    packs,
+    producer,
+    proofs,
+    serve,
+    service,
+):
     for command in module.COMMANDS:
         main.add_command(command)

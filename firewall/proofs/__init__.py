@@ -1,0 +1,1 @@
+"""Signed statements for third parties: proofs of single decisions, and evidence packs."""
