@@ -1,6 +1,6 @@
 """Decoded calls, movements and signatures as JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from decoders.model import NATIVE, Call, DecodedCall, DecodedSignature, Movement
@@ -24,6 +24,15 @@ def plain(value: Any) -> Any:
         case Mapping():
             return {str(key): plain(item) for key, item in value.items()}
     return [plain(item) for item in value]
+
+
+def leaves(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
+    """Each plain value, under the path by which a rule names it."""
+    if isinstance(value, dict | list) and (value or not path):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from leaves(item, f"{path}.{key}" if path else str(key))
+    else:
+        yield path, str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def without_empty(members: Json) -> Json:
@@ -98,6 +107,7 @@ def signature_json(signature: DecodedSignature) -> Json:
             "domain": plain(signature.domain),
             "fields": plain(signature.fields),
             "deadline": plain(signature.deadline),
+            "spendsUntil": plain(signature.spends_until),
             "error": signature.error,
         }
     )

@@ -6,7 +6,7 @@ from contextlib import suppress
 from firewall.authoring.placement import Placement
 from firewall.config.schema import Config
 from firewall.decision.judge import judge
-from firewall.decision.report import Decision, report
+from firewall.decision.report import BY_APPROVAL, Decision, report
 from firewall.decision.request import Request
 from firewall.decision.world import Observation, Recorded
 from firewall.files import UnusableInput
@@ -16,8 +16,6 @@ from firewall.store import cases
 from firewall.store.database import Db
 from firewall.strict_json import Json
 from rules.source.faults import PackError
-
-_BY_APPROVAL = "the operator's approval"
 
 Effects = dict[str, tuple[str, Json]]
 """By rule: the most that it did, and a finding in which it did so."""
@@ -105,7 +103,7 @@ def _effects(verdict: Json) -> Effects:
     found = [(finding["verdict"], finding) for finding in verdict["risk"]["warnings"]]
     for finding in verdict.get("notEnforced", ()):
         excuse = finding.get("excusedBy")
-        effect = finding["verdict"] if excuse == _BY_APPROVAL else "excused" if excuse else "shadow"
+        effect = finding["verdict"] if excuse == BY_APPROVAL else "excused" if excuse else "shadow"
         found.append((effect, finding))
     effects: Effects = {}
     for effect, finding in sorted(found, key=lambda pair: _STRONGEST_FIRST.index(pair[0])):

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from firewall.cli.common import Ask, operator_command
-from firewall.cli.render import Json, section, table, verdict_lines
+from firewall.cli.render import Json, outflow_gist, section, table, verdict_lines
 
 _STATUSES = (
     "approval_pending", "approved", "reserved", "broadcasted",
@@ -51,11 +51,7 @@ def _intent_lines(result: Json | list[Json]) -> Iterator[str]:
 
 
 def _gist(verdict: Json) -> str:
-    outflows = [m for m in verdict["movements"] if m["direction"] == "out"]
-    gist = verdict["kind"]
-    if outflows:
-        more = f" and {len(outflows) - 1} more" if len(outflows) > 1 else ""
-        gist = f"{outflows[0]['kind']} {outflows[0]['display']} to {outflows[0]['to']}{more}"
+    gist = outflow_gist(verdict)
     return f"{gist} ({verdict['code']})" if "code" in verdict else gist
 
 

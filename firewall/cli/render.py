@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from firewall.decoded_json import leaves
 from firewall.text import excerpt
 from rules.source.values import format_units
 
@@ -47,7 +48,7 @@ def decoded_lines(result: Json) -> Iterator[str]:
         about = (signature.get(key) for key in ("scheme", "protocol", "primaryType", "status"))
         title = f"Signature ({', '.join(filter(None, about))}): {result['digest']}"
         members = {key: signature[key] for key in ("domain", "fields") if key in signature}
-        yield from section(title, _assignments(_leaves(members)))
+        yield from section(title, _assignments(leaves(members)))
     yield from section("Calls", _call_tree(result["calls"], "", None, _marks(result)))
 
 
@@ -191,7 +192,7 @@ def _argument_lines(call: Json) -> Iterator[str]:
         yield f"{call['status']}: {call['error']}" if "error" in call else call["status"]
     if "takeover" in call:
         yield f"takeover: {call['takeover']}"
-    arguments = list(_leaves(call.get("arguments", {})))
+    arguments = list(leaves(call.get("arguments", {})))
     # A wrapper has many arguments that are nearly always zero, and would bury the calls in it.
     zeros = [name for name, value in arguments if "calls" in call and _ZERO.fullmatch(value)]
     yield from _assignments(pair for pair in arguments if pair[0] not in zeros)
@@ -199,15 +200,6 @@ def _argument_lines(call: Json) -> Iterator[str]:
         yield f"zero: {', '.join(zeros[:_SHOWN_VALUES])}"
     if "suffix" in call:
         yield f"after the arguments: {_short(call['suffix'])}"
-
-
-def _leaves(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
-    """Each plain value, under the path by which a rule names it."""
-    if isinstance(value, dict | list) and (value or not path):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _leaves(item, f"{path}.{key}" if path else str(key))
-    else:
-        yield path, str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _assignments(pairs: Iterable[tuple[str, str]]) -> Iterator[str]:

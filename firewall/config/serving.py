@@ -31,7 +31,7 @@ def require_servable(
 def cautions(settings: Settings) -> Iterator[str]:
     """What is allowed, but is more likely a slip than a choice."""
     for agent in settings.config.agents:
-        if "baseline" not in (pack.name.lower() for pack in settings.policy_of(agent).policy.packs):
+        if not settings.policy_of(agent).policy.has_baseline:
             yield f"the agent {agent} is judged without baseline, so an envelope that lies can pass"
 
 

@@ -4,19 +4,28 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
 
+from decoders.model import Movement
 from decoders.primitives import Address, to_hex
 from firewall.decision import approval
 from firewall.decision.envelope_claims import claims_of
 from firewall.decision.judge import Judgement
-from firewall.decoded_json import call_tree_json, movement_json, signature_json, without_empty
+from firewall.decoded_json import (
+    call_tree_json,
+    movement_json,
+    plain,
+    signature_json,
+    without_empty,
+)
 from firewall.envelope.parse import Envelope
 from firewall.refusal import CODES, DENIED, Refusal, Retry
 from firewall.strict_json import Json
 from firewall.text import excerpt
-from rules.facts import Finding, MovementFact
+from rules.facts import Finding, MovementFact, TokenInfo
 from rules.gather import describe_amount, token_info
 
 Decision = Literal["allow", "hold", "deny"]
+
+BY_APPROVAL = "the operator's approval"
 
 _STRICTEST_FIRST = ("deny", "hold", "warn")
 _RISK_ACTIONS = {"deny": "BLOCK", "hold": "WARN", "warn": "WARN", None: "ALLOW"}
@@ -85,7 +94,7 @@ def findings_verdict(findings: Iterable[Finding]) -> Json:
 
 def standing_findings(judgement: Judgement, approved: Json | None) -> tuple[Finding, ...]:
     return tuple(
-        replace(finding, enforced=False, excused_by="the operator's approval")
+        replace(finding, enforced=False, excused_by=BY_APPROVAL)
         if finding.enforced and approval.covers(approved, judgement, finding)
         else finding
         for finding in judgement.findings
@@ -102,6 +111,14 @@ def report(judgement: Judgement, approved: Json | None = None) -> Json:
         "digest": to_hex(facts.signature.digest) if facts.signature else None,
         "signature": signature_json(facts.signature) if facts.signature else None,
         "claimed": _claimed(request.envelope, judgement) if request.envelope else None,
+        "authorizations": [
+            {
+                "chainId": each.chain_id,
+                "delegate": str(each.delegate),
+                "authority": plain(each.authority),
+            }
+            for each in facts.authorizations
+        ],
         "reason": request.options.get("reason"),
         "maxFee": str(sum(t.max_fee for t in facts.transactions)) if facts.transactions else None,
     }
@@ -147,18 +164,22 @@ def _finding(finding: Finding) -> Json:
 
 def _movement(fact: MovementFact, judgement: Judgement) -> Json:
     optional = {
-        "symbol": fact.token.symbol,
         "toLabel": _label(fact.movement.recipient, judgement),
-        "resembles": fact.resembles and str(fact.resembles),
+        "resembles": plain(fact.resembles),
     }
-    decimals = {} if fact.token.decimals is None else {"decimals": fact.token.decimals}
-    return (
-        movement_json(fact.movement)
-        | {"direction": fact.direction, "evidence": fact.evidence}
-        | {"display": describe_amount(fact.movement, fact.token)}
-        | decimals
-        | without_empty(optional)
-    )
+    seen = {"direction": fact.direction, "evidence": fact.evidence}
+    return _with_units(fact.movement, fact.token) | seen | without_empty(optional)
+
+
+def _with_units(movement: Movement, token: TokenInfo) -> Json:
+    about = {
+        "display": describe_amount(movement, token),
+        "symbol": token.symbol,
+        "decimals": token.decimals,
+    }
+    return movement_json(movement) | {
+        key: value for key, value in about.items() if value is not None
+    }
 
 
 def _label(address: Address, judgement: Judgement) -> str | None:
@@ -175,8 +196,7 @@ def _claimed(envelope: Envelope, judgement: Judgement) -> Json:
         "producer": {"id": facts.producer_id, "status": facts.producer_status},
         "origin": {"url": facts.origin_url, "status": facts.origin_status},
         "movements": [
-            movement_json(claim)
-            | {"display": describe_amount(claim, token_info(claim.token, judgement.tokens))}
+            _with_units(claim, token_info(claim.token, judgement.tokens))
             for claim in claims_of(envelope).movements
         ],
     }

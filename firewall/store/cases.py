@@ -47,9 +47,17 @@ def inputs(db: Db, event_seq: int) -> Json:
     return dict(json.loads(row["inputs"]))
 
 
-def report(db: Db, event_seq: int) -> Json:
+def find_report(db: Db, event_seq: int) -> Json | None:
+    """None for a denial whose case has been dropped."""
     row = db.execute("SELECT report FROM cases WHERE event_seq = ?", (event_seq,)).fetchone()
-    return dict(json.loads(row["report"]))
+    return dict(json.loads(row["report"])) if row else None
+
+
+def report(db: Db, event_seq: int) -> Json:
+    """Of an intent's decision, whose case is never dropped."""
+    found = find_report(db, event_seq)
+    assert found is not None
+    return found
 
 
 def history(db: Db) -> Iterator[tuple[Json, Json]]:
