@@ -46,7 +46,8 @@ class Ordering:
             if time.monotonic() >= deadline:
                 await self._refuse(binding, pending)
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._progress.wait(), _SECONDS_BETWEEN_ASKS)
+                async with asyncio.timeout(_SECONDS_BETWEEN_ASKS):
+                    await self._progress.wait()
 
     def _follows_accepted(self, binding: Binding) -> bool:
         nonce, at = self._next_nonce.get((binding.chain_id, binding.signer), (-1, 0))

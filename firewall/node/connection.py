@@ -186,7 +186,8 @@ class Pool:
         Raises Broken, TimeoutError or, if it cannot connect, OSError.
         """
         if self._places.locked():
-            await asyncio.wait_for(self._places.acquire(), seconds)
+            async with asyncio.timeout(seconds):
+                await self._places.acquire()
         else:
             await self._places.acquire()
         request = b"%b%d\r\n\r\n%b" % (self._head, len(body), body)
@@ -200,7 +201,9 @@ class Pool:
                     # A server may close an idle connection just as it is used again.
                     if connection.has_answered:
                         raise
-            connection = await asyncio.wait_for(self._connect(), seconds)
+            # Not wait_for, which in Python 3.11 can swallow a cancellation.
+            async with asyncio.timeout(seconds):
+                connection = await self._connect()
             connection.send(request)
             return connection, await connection.read(seconds)
         except BaseException:

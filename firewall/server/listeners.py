@@ -84,7 +84,8 @@ class Servers:
                 await site.stop()
         if self._in_flight:
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._drained.wait(), _SECONDS_TO_FINISH)
+                async with asyncio.timeout(_SECONDS_TO_FINISH):
+                    await self._drained.wait()
         await asyncio.gather(*(runner.cleanup() for runner in self._runners))
 
     @web.middleware

@@ -111,3 +111,9 @@ def test_with_the_disk_full_nothing_is_forwarded_and_nothing_is_lost(serve, rela
     assert firewall.ended(verdict)["status"] == "confirmed"
     assert len(firewall.operator("intents")) == 1
     assert firewall.cli("audit", "verify").returncode == 0
+
+
+def test_a_stop_straight_after_the_start_is_not_lost(firewall):
+    for _ in range(5):
+        assert firewall.stop() == 0
+        firewall.start()
