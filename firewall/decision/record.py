@@ -174,6 +174,10 @@ def _write_decision(
             if movement["direction"] == "out"
         ],
         intentHashes=[to_hex(intent_hash(t)) for t in judgement.observation.transactions],
+        signingHashes=[to_hex(t.signing_hash()) for t in judgement.observation.transactions]
+        or None,
+        digest=verdict.get("digest"),
+        userOperationHash=to_hex(judgement.operation.hash) if judgement.operation else None,
         reason=verdict.get("reason"),
         note=proposal.approver_note or None,
         policyHash=verdict["policyHash"],
