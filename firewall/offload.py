@@ -1,6 +1,7 @@
 """Keeping a large request from holding up everyone else's."""
 
 import asyncio
+import gc
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +16,15 @@ LARGE = 16 * 1024
 
 # The event loop gives up the interpreter at every system call, and waits this long to get it back.
 _SECONDS_PER_TURN = 0.00005
+_OBJECTS_BETWEEN_COLLECTIONS = 5000
 
 _thread = ThreadPoolExecutor(1, "large-requests", sys.setswitchinterval, (_SECONDS_PER_TURN,))
+
+
+def calm_the_collector() -> None:
+    """A full collection stops every thread, and parsing a large request would start several."""
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 20, 50)
 
 
 async def compute(size: int, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:

@@ -56,10 +56,11 @@ def serve(
     """Run the firewall."""
     import uvloop
 
-    from firewall import daemon
+    from firewall import daemon, offload
     from firewall.config.load import ConfigSource
 
     source = ConfigSource(config, upstream, listen, state_dir, rules, bare_transactions)
+    offload.calm_the_collector()
     uvloop.run(daemon.serve(source, log_format))
 
 
