@@ -1,13 +1,22 @@
 """An envelope's declared movements, compared with the decoded and the simulated ones."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from decoders.model import NATIVE, Movement, Token
 from decoders.primitives import ZERO_ADDRESS, Address
 from decoders.protocols.weth import WETH
-from rules.budget import Budget, Holding, holding, is_nothing, received
+from rules.budget import (
+    Budget,
+    Holding,
+    Labels,
+    by_recipient,
+    holding,
+    is_nothing,
+    parties,
+    received,
+)
 
 Describe = Callable[[Movement], str]
 
@@ -72,10 +81,11 @@ class Comparison:
 
 def compare(claims: Claims, actual: Actual, slippage_bps: int, describe: Describe) -> Comparison:
     result = Comparison()
-    budget, fees = Budget(_outgoing(claims, actual)), _fees(claims, actual)
-    for movement in _undeclared_in_calldata(budget, actual, fees):
-        declared = next(budget.of_asset(movement), None)
-        instead = f" (declared: {describe(declared.movement)})" if declared else ""
+    fees = _fees(claims, actual)
+    budget = _budget(claims, actual, fees)
+    for movement in _undeclared_in_calldata(budget, actual):
+        declared = budget.nearest(movement)
+        instead = f" (declared: {describe(declared)})" if declared else ""
         result.mismatches.append(f"not declared: {describe(movement)}{instead}")
     if not result.mismatches:
         for movement in _undeclared_in_simulation(budget, actual):
@@ -99,15 +109,22 @@ def departures(
     settled = {(m.source, m.token) for m in actual.outflows if m.moves_value}
     stand_ins = actual.venues | {m.via for m in actual.outflows if m.token is None}
 
-    def covers(claim: Movement, movement: Movement) -> bool:
-        may_vary = (movement.source, movement.token) in settled or claim.recipient in stand_ins
-        is_paid = claim.recipient == movement.recipient or (movement.moves_value and may_vary)
-        return claim.source == movement.source and is_paid
+    def labels(claim: Movement) -> Labels:
+        own = [parties(claim), ("to anyone", claim.source)]
+        return [*own, ("to a stand-in", claim.source)] if claim.recipient in stand_ins else own
 
-    budget = Budget(_outgoing(claims, actual))
-    found = [
-        f"not declared: {describe(m)}" for m in actual.spent if budget.draw(m, covers, logged=True)
-    ]
+    def covered_by(movement: Movement) -> Labels:
+        if not movement.moves_value:
+            return [parties(movement)]
+        is_settled = (movement.source, movement.token) in settled
+        return [
+            parties(movement),
+            ("to anyone" if is_settled else "to a stand-in", movement.source),
+        ]
+
+    budget = Budget(_outgoing(claims, actual), labels)
+    undeclared = (m for m in actual.spent if budget.draw(m, covered_by(m), logged=True))
+    found = [f"not declared: {describe(movement)}" for movement in undeclared]
     if is_final:
         found += (f"sent elsewhere: {describe(m)}" for m in undelivered(actual))
         arrived = received(logged)
@@ -184,50 +201,55 @@ def _fees(claims: Claims, actual: Actual) -> set[Movement]:
     return {c for c in aside if totals[_asset(c)] * _WHOLE <= traded[_asset(c)] * _LARGEST_FEE_BPS}
 
 
-def _undeclared_in_calldata(
-    budget: Budget, actual: Actual, fees: set[Movement]
-) -> Iterator[Movement]:
+def _budget(claims: Claims, actual: Actual, fees: set[Movement]) -> Budget:
     plainly_paid = {holding(m) for m in actual.outflows if m.moves_value and not m.via}
-    pools = {
-        (m.source, m.token, m.recipient, m.via)
-        for m in actual.spent
-        if m.moves_value and (m.via or holding(m) not in plainly_paid)
-    }
+    paid_during: dict[Hashable, set[Address | None]] = defaultdict(set)
+    for m in actual.spent:
+        if m.moves_value and (m.via or holding(m) not in plainly_paid):
+            paid_during[parties(m), m.token].add(m.via)
 
-    def covers(claim: Movement, movement: Movement) -> bool:
-        if movement.source not in actual.accounts:
+    def labels(claim: Movement) -> Labels:
+        found = [parties(claim)]
+        if claim.source in actual.accounts:
+            found.append(("from the account", claim.recipient))
+        if claim in fees:
+            found.append(("a fee", claim.recipient))
+        if claim.recipient in actual.venues:
+            found += (("to a venue", claim.source, via) for via in (claim.recipient, None))
+        calls = paid_during.get((parties(claim), claim.token), ())
+        return [*found, *(("to a pool", claim.source, via) for via in calls)]
+
+    return Budget(_outgoing(claims, actual), labels)
+
+
+def _undeclared_in_calldata(budget: Budget, actual: Actual) -> Iterator[Movement]:
+    def covered_by(movement: Movement) -> Labels:
+        source, recipient, via = movement.source, movement.recipient, movement.via
+        if source not in actual.accounts:
             # Output routed to someone else is the account's payment. Declared from the router, it
             # would read as a receipt, so only a fee may be.
-            is_aside = claim in fees if movement.via else claim.source == movement.source
-            is_sourced = is_aside or claim.source in actual.accounts
-            return is_sourced and claim.recipient == movement.recipient
-        if claim.source != movement.source:
-            return False
-        if claim.recipient == movement.recipient:
-            return True
+            aside = ("a fee", recipient) if via else parties(movement)
+            return [aside, ("from the account", recipient)]
         if movement.kind == "burn":
-            return claim.recipient == movement.token
-        if movement.is_grant or movement.recipient != movement.via:
-            return False
-        is_burnt = claim.recipient == ZERO_ADDRESS and movement.token in (None, movement.via)
-        payment = (claim.source, claim.token, claim.recipient)
-        return is_burnt or (*payment, movement.via) in pools or (*payment, None) in pools
+            return [parties(movement), (source, movement.token)]
+        if movement.is_grant or recipient != via:
+            return [parties(movement)]
+        burnt = [(source, ZERO_ADDRESS)] if movement.token in (None, via) else []
+        return [parties(movement), *burnt, ("to a pool", source, via), ("to a pool", source, None)]
 
     # Plain movements go first, so that a ceiling cannot use up a claim that is theirs.
     outflows = (m for m in actual.outflows if m.kind != "revoke")
     for movement in sorted(outflows, key=lambda m: (m.is_gas, m.via is not None)):
         is_optional = is_nothing(movement) or movement.is_gas
-        if budget.draw(movement, covers, logged=False) and not is_optional:
+        if budget.draw(movement, covered_by(movement), logged=False) and not is_optional:
             yield movement
 
 
 def _undeclared_in_simulation(budget: Budget, actual: Actual) -> Iterator[Movement]:
-    def covers(claim: Movement, movement: Movement) -> bool:
-        is_venue = claim.recipient in actual.venues and movement.via in (None, claim.recipient)
-        is_paid = claim.recipient == movement.recipient or (movement.moves_value and is_venue)
-        return claim.source == movement.source and is_paid
-
-    return (movement for movement in actual.extra if budget.draw(movement, covers, logged=True))
+    for movement in actual.extra:
+        venue = [("to a venue", movement.source, movement.via)] if movement.moves_value else []
+        if budget.draw(movement, [parties(movement), *venue], logged=True):
+            yield movement
 
 
 def _overstated(
@@ -260,10 +282,15 @@ def _overstated(
 
 def _on_the_way(claims: Claims, actual: Actual) -> set[Address]:
     """The addresses from which declared movements lead to the account, and those that unwrap."""
-    found, reached = set(actual.accounts), set(actual.accounts)
-    while reached := {c.source for c in claims.movements if c.amount and c.recipient in reached}:
-        reached -= found
+    payers: dict[Address, set[Address]] = defaultdict(set)
+    for claim in claims.movements:
+        if claim.amount:
+            payers[claim.recipient].add(claim.source)
+    found, pending = set(actual.accounts), list(actual.accounts)
+    while pending:
+        reached = payers[pending.pop()] - found
         found |= reached
+        pending += reached
     return found | _WRAPPED | {ZERO_ADDRESS}
 
 
@@ -290,15 +317,20 @@ def _misstated_outputs(
         for m in actual.outflows
         if m.via and m.source not in actual.accounts and (m.amount is None or m.bound == "min")
     ]
-    declared, arrived = received(claims.movements), received(actual.simulated or ())
+    declared = received(claims.movements)
+    excess = by_recipient(
+        {
+            key: amount
+            for key, amount in received(actual.simulated or ()).items()
+            if amount * _WHOLE > declared[key] * (_WHOLE + slippage_bps)
+        }
+    )
     guaranteed = received(m for m in actual.outflows if m.bound != "max")
     fee_holdings = set(map(holding, fees))
     for movement in routed:
-        for key, amount in arrived.items():
-            is_this = key[0] == movement.recipient and movement.token in (None, key[1])
-            if is_this and amount * _WHOLE > declared[key] * (_WHOLE + slippage_bps):
-                shown = describe(replace(movement, token=key[1], amount=amount, bound="exact"))
-                yield f"more than declared in simulation: {shown}"
+        for token, amount in excess.pop((movement.recipient, movement.token), ()):
+            shown = describe(replace(movement, token=token, amount=amount, bound="exact"))
+            yield f"more than declared in simulation: {shown}"
         key = holding(movement)
         if movement.bound == "min" and key not in fee_holdings:
             needed = _least(declared[key], claims.min_output, slippage_bps)
@@ -349,12 +381,11 @@ def _check_receipts(
         received(m for m in actual.inflows if m.bound != "max") + from_other_calls(actual)
     )
     simulated, swapped = received(actual.simulated or ()), _swapped(actual)
+    unsized = {(m.recipient, m.token) for m in actual.inflows if None in (m.token, m.amount)}
     for claim, needed in _needed_receipts(claims, actual, slippage_bps):
         key, what = holding(claim), describe(claim)
         may_grow = not actual.is_complete or any(
-            m.recipient == claim.recipient
-            and (m.token is None or (m.token == claim.token and m.amount is None))
-            for m in actual.inflows
+            (claim.recipient, token) in unsized for token in (claim.token, None)
         )
         shortage = f"base units where {needed} are needed"
         # Simulation shows today's price. Only the calldata's minimum binds a swap.

@@ -1,6 +1,6 @@
 """Decoded calls and a simulation, merged into what rules see."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,7 +15,7 @@ from decoders.model import (
     transfer,
 )
 from decoders.primitives import UINT256_MAX, Address
-from rules.budget import holding, received
+from rules.budget import Receipts, by_recipient, holding, received
 from rules.claims import Actual, Claims, Expectation, compare, from_other_calls, undelivered
 from rules.facts import (
     CallFact,
@@ -127,10 +127,11 @@ def gather(
     """`claims` is None for a request that has no envelope."""
     simulated = simulation.movements if simulation and simulation.error is None else None
     placed = [(_resolve_nft(m, tokens), direction) for m, direction in decoded.movements]
+    claimed = {(c.token, c.standard, c.token_id) for c in (claims.movements if claims else ())}
     stated = Actual(
         decoded.accounts,
-        tuple(_as_claimed(m, claims, tokens) for m, way in placed if way == "out"),
-        tuple(_as_claimed(m, claims, tokens) for m, way in placed if way == "in"),
+        tuple(_as_claimed(m, claimed, tokens) for m, way in placed if way == "out"),
+        tuple(_as_claimed(m, claimed, tokens) for m, way in placed if way == "in"),
         is_complete=decoded.gap is None and overall_status(decoded.calls) == "understood",
         venues=frozenset(_venues(decoded)),
         simulated=simulated,
@@ -221,13 +222,11 @@ def _resolve_nft(movement: Movement, tokens: Tokens) -> Movement:
     return movement.as_nft() if is_nft else movement
 
 
-def _as_claimed(movement: Movement, claims: Claims | None, tokens: Tokens) -> Movement:
+def _as_claimed(movement: Movement, claimed: Container[object], tokens: Tokens) -> Movement:
     """For the comparison only, take the envelope's word on an NFT if the chain is silent."""
-    if claims and movement.may_be_nft and token_info(movement.token, tokens).decimals is None:
-        named = (movement.token, "erc721", movement.amount)
-        if any((c.token, c.standard, c.token_id) == named for c in claims.movements):
-            return movement.as_nft()
-    return movement
+    is_open = movement.may_be_nft and token_info(movement.token, tokens).decimals is None
+    is_claimed = is_open and (movement.token, "erc721", movement.amount) in claimed
+    return movement.as_nft() if is_claimed else movement
 
 
 def _venues(decoded: Decoded) -> Iterator[Address]:
@@ -345,14 +344,14 @@ def _movement_facts(
 
 def _evidence(placed: Sequence[tuple[Movement, Direction]], actual: Actual) -> Iterator[_Known]:
     """Each movement once: as decoded, or as simulated where the calldata leaves it open."""
-    outflows = iter(actual.outflows)
+    outflows, arrived = iter(actual.outflows), by_recipient(received(actual.simulated or ()))
     for movement, direction in placed:
         sized = next(outflows) if direction == "out" else movement
         if not _is_unsized(movement) or actual.simulated is None:
             yield movement, direction, "decoded"
         elif direction == "out":
             if movement.source not in actual.accounts:
-                sized = _routed_in_simulation(sized, actual.simulated)
+                sized = _routed_in_simulation(sized, arrived)
             yield sized, direction, "decoded" if sized == movement else "simulated"
     # To rules, `via` names a protocol that the firewall knows.
     yield from (
@@ -380,10 +379,9 @@ def _with_grants_summed(known: Iterable[_Known]) -> list[_Known]:
     return list(summed.values())
 
 
-def _routed_in_simulation(routed: Movement, simulated: Sequence[Movement]) -> Movement:
+def _routed_in_simulation(routed: Movement, arrived: Receipts) -> Movement:
     """Output that goes to someone else, with the token and amount that the simulation shows."""
-    totals = received(m for m in simulated if m.recipient == routed.recipient)
-    found = [(key[1], total) for key, total in totals.items() if routed.token in (None, key[1])]
+    found = arrived.get((routed.recipient, routed.token), ())
     if len(found) != 1:
         return routed
     ((token, total),) = found

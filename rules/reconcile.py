@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from decoders.model import Movement
-from rules.budget import Budget, is_nothing
+from rules.budget import Budget, Labels, is_nothing, parties
 
 
 def reconcile(
@@ -41,43 +41,41 @@ def unattributed(
             yield movement
 
 
-def _explains(decoded: Movement, simulated: Movement) -> bool:
-    if decoded.source != simulated.source:
-        return False
-    if decoded.recipient == simulated.recipient:
-        return True
-    if simulated.is_grant:
-        return False
+def _explains(decoded: Movement) -> Labels:
     # A fixed amount may be split on its way, as by a token's fee. Room under a ceiling is for
     # that one call, and must not hide what another takes.
     if decoded.via is None or decoded.standard == "native":
-        return decoded.bound == "exact"
-    return simulated.via in (None, decoded.via)
+        is_fixed = decoded.bound == "exact"
+        return [parties(decoded), ("split", decoded.source)] if is_fixed else [parties(decoded)]
+    return [parties(decoded), *(("call", decoded.source, via) for via in (decoded.via, None))]
+
+
+def _explained_by(simulated: Movement) -> Labels:
+    if simulated.is_grant:
+        return [parties(simulated)]
+    source = simulated.source
+    return [parties(simulated), ("split", source), ("call", source, simulated.via)]
 
 
 def _budget(outflows: Sequence[Movement]) -> Budget:
     real = (m for m in outflows if not is_nothing(m) and not m.is_gas)
-    return Budget(sorted(real, key=lambda m: m.amount is None))
+    return Budget(sorted(real, key=lambda m: m.amount is None), _explains)
 
 
 def _unexplained(budget: Budget, spent: Sequence[Movement]) -> list[Movement]:
     # What reaches a decoded recipient draws first, so that what is left over is the surprise.
     recipients = {entry.movement.recipient for entry in budget.entries}
     in_order = sorted(spent, key=lambda m: m.recipient not in recipients)
-    return [rest for m in in_order if (rest := budget.draw(m, _explains, logged=True))]
+    return [rest for m in in_order if (rest := budget.draw(m, _explained_by(m), logged=True))]
 
 
 def _with_tokens(outflows: Sequence[Movement], candidates: list[Movement]) -> Iterator[Movement]:
     """A token that the calldata does not name is one token: the first that fits."""
+    budget = Budget(candidates, _explained_by)
     for outflow in outflows:
-        fitting = (
-            m
-            for m in candidates
-            if m.standard == "erc20" and m.is_grant == outflow.is_grant and _explains(outflow, m)
-        )
-        found = None
-        if outflow.token is None and not is_nothing(outflow):
-            found = min(fitting, key=lambda m: m.recipient != outflow.recipient, default=None)
-        if found:
-            candidates.remove(found)
-        yield replace(outflow, token=found.token) if found else outflow
+        is_unnamed = outflow.token is None and not is_nothing(outflow)
+        if is_unnamed and (found := budget.find(outflow, _explains(outflow), with_room=True)):
+            found.drawn += found.left
+            yield replace(outflow, token=found.movement.token)
+        else:
+            yield outflow
