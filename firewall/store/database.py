@@ -5,6 +5,7 @@ import logging
 import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from importlib import resources
 from pathlib import Path
 from typing import TypeVar
@@ -38,12 +39,15 @@ def connect(path: Path, *, read_only: bool = False) -> Db:
             path.touch(mode=0o600)
         uri = f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rw'}"
         db = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
-        db.row_factory = sqlite3.Row
-        version = _version(db, path)
-        if not read_only:
-            for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
-                db.execute(f"PRAGMA {pragma}")
-            _migrate(db, version)
+        with ExitStack() as closing:
+            closing.callback(db.close)
+            db.row_factory = sqlite3.Row
+            version = _version(db, path)
+            if not read_only:
+                for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+                    db.execute(f"PRAGMA {pragma}")
+                _migrate(db, version)
+            closing.pop_all()
     except (sqlite3.Error, OSError) as error:
         raise UnusableInput(f"{path} cannot be opened: {error}") from None
     return db
