@@ -6,7 +6,7 @@ size of the input.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -50,11 +50,7 @@ class Function:
         return arguments, calldata[end:]
 
     def encode(self, *values: Any) -> bytes:
-        # Imported late: it is slow to load, and most runs never encode.
-        from eth_abi.abi import encode
-
-        types = [member.canonical for _, member in self.parameters.members]
-        return self.selector + (encode(types, values) if types else b"")
+        return self.selector + _encode(self.parameters, values)
 
 
 @cache
@@ -77,6 +73,27 @@ def decode(parameters: str, data: bytes) -> tuple[Arguments, bytes]:
     """
     arguments, end = _read(parse_type(f"({parameters})"), data, 0, "")
     return arguments, data[end:]
+
+
+def decode_whole(parameters: str, data: bytes, what: str) -> Arguments:
+    """As `decode`, where nothing may follow. `what` names the data in that error."""
+    arguments, rest = decode(parameters, data)
+    if rest:
+        raise Malformed(f"{len(rest)} bytes follow {what}")
+    return arguments
+
+
+def encode(parameters: str, *values: Any) -> bytes:
+    """Solidity's `abi.encode`. Tuples and arrays are given as sequences."""
+    return _encode(parse_type(f"({parameters})"), values)
+
+
+def _encode(parameters: AbiType, values: Sequence[Any]) -> bytes:
+    # Imported late: it is slow to load, and most runs never encode.
+    from eth_abi.abi import encode
+
+    types = [member.canonical for _, member in parameters.members]
+    return encode(types, values) if types else b""
 
 
 @cache

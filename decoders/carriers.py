@@ -6,7 +6,15 @@ Each builder returns calldata for the account, and raises ValueError for calls t
 from collections.abc import Sequence
 
 from decoders import abi
-from decoders.accounts.erc7579 import BATCH, BATCH_MODE, ERC7579, EXECUTE, survives_failure
+from decoders.accounts.delegation import MANAGER, REDEEM, Delegation
+from decoders.accounts.erc7579 import (
+    BATCH,
+    BATCH_MODE,
+    ERC7579,
+    EXECUTE,
+    SINGLE_MODE,
+    survives_failure,
+)
 from decoders.accounts.execution import OPERATIONS
 from decoders.accounts.multisend import (
     MULTI_SEND,
@@ -26,7 +34,7 @@ from decoders.model import Call, DecodedCall
 from decoders.primitives import ZERO_ADDRESS, Address
 from decoders.user_operation import OPERATION_FUNCTION, Version
 
-_ACCOUNTS = (SAFE.name, ERC7579.name, SIMPLE_ACCOUNT.name)
+_ACCOUNTS = (SAFE.name, ERC7579.name, SIMPLE_ACCOUNT.name, MANAGER.name)
 _LIBRARIES = (MULTI_SEND.name, MULTI_SEND_CALL_ONLY.name)
 
 
@@ -49,8 +57,16 @@ def safe_carrier(
 
 def erc7821_carrier(calls: Sequence[Call]) -> bytes:
     _check_plain(calls, zero_is_self=True)
-    with_selector = abi.function(f"batch({BATCH})").encode([_row(call) for call in calls])
-    return abi.function(EXECUTE).encode(BATCH_MODE, with_selector[4:])
+    batch = abi.encode(BATCH, [_row(call) for call in calls])
+    return abi.function(EXECUTE).encode(BATCH_MODE, batch)
+
+
+def redemption_carrier(delegations: Sequence[Delegation], calls: Sequence[Call]) -> bytes:
+    """For the DelegationManager, not the account. Each call has its own delegation."""
+    _check_plain(calls, zero_is_self=True)
+    contexts = [delegation.context for delegation in delegations]
+    packed = [(call.to or b"") + call.value.to_bytes(abi.WORD) + call.data for call in calls]
+    return abi.function(REDEEM).encode(contexts, [SINGLE_MODE] * len(calls), packed)
 
 
 def simple_account_carrier(calls: Sequence[Call], version: Version = "0.8") -> bytes:
@@ -97,6 +113,8 @@ def _execution(node: DecodedCall) -> DecodedCall | None:
 def _is_atomic_execution(node: DecodedCall, account: Address) -> bool:
     if node.status != "understood" or node.protocol not in _ACCOUNTS or node.drives != (account,):
         return False
+    if node.protocol == MANAGER.name:
+        return not any(map(survives_failure, node.arguments["modes"]))
     return node.protocol != ERC7579.name or not survives_failure(node.arguments["mode"])
 
 

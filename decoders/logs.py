@@ -3,7 +3,8 @@
 Any contract can log anything, so a log that breaks its event's form is passed over.
 
 Sources: @openzeppelin/contracts, @uniswap/v2-periphery (WETH9), Uniswap/permit2,
-@safe-global/safe-smart-account, @account-abstraction/contracts and EIP-7708.
+@safe-global/safe-smart-account, @account-abstraction/contracts, @metamask/delegation-abis and
+EIP-7708.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,6 +14,7 @@ from typing import TypeVar
 
 from decoders import abi
 from decoders.abi import WORD, Arguments
+from decoders.accounts.delegation import DELEGATION, MANAGER_ADDRESS
 from decoders.model import NATIVE, Malformed, Movement, MovementKind, allowance, transfer
 from decoders.primitives import ZERO_ADDRESS, Address, keccak, parse_address, parse_bytes
 from decoders.registry import Registry
@@ -55,6 +57,9 @@ _USER_OPERATION = _topic("UserOperationEvent(bytes32,address,address,uint256,boo
 _SAFE_FAILURES = (
     _topic("ExecutionFailure(bytes32,uint256)"),
     _topic("ExecutionFromModuleFailure(address)"),
+)
+_ENABLED_DELEGATION = _topic(
+    f"EnabledDelegation(bytes32,address,address,{abi.parse_type(DELEGATION).canonical})"
 )
 _TAKEOVERS = {
     _topic("AddedOwner(address)"): "adds an owner",
@@ -128,12 +133,17 @@ def movements_in_logs(
 
 
 def takeovers_in_logs(logs: Iterable[Log]) -> tuple[tuple[Address, str], ...]:
-    """Each contract that says its control has changed, and how."""
-    return tuple(
-        (log.address, _TAKEOVERS[log.topics[0]])
-        for log in logs
-        if log.topics and log.topics[0] in _TAKEOVERS
-    )
+    """Each contract whose control is said to have changed, and how."""
+    found = []
+    for log in logs:
+        topic = log.topics[0] if log.topics else b""
+        if topic in _TAKEOVERS:
+            found.append((log.address, _TAKEOVERS[topic]))
+        elif topic == _ENABLED_DELEGATION and log.address == MANAGER_ADDRESS:
+            with suppress(Malformed):
+                delegator = _read(log, "bytes32, address delegator")["delegator"]
+                found.append((delegator, "enables a delegation"))
+    return tuple(found)
 
 
 def inner_failures_in_logs(logs: Iterable[Log]) -> tuple[Address, ...]:

@@ -1,7 +1,7 @@
 """The output of a node's `callTracer` with `withLog`, and the reasons that reverts give.
 
-Sources: go-ethereum's eth/tracers/native/call.go, @openzeppelin/contracts (panic codes) and
-@account-abstraction/contracts.
+Sources: go-ethereum's eth/tracers/native/call.go, @openzeppelin/contracts (panic codes),
+@account-abstraction/contracts and @metamask/delegation-abis.
 """
 
 from collections.abc import Container, Mapping
@@ -26,6 +26,10 @@ _WORDED_ERRORS = (
     abi.function("FailedOp(uint256 opIndex, string reason)"),
     abi.function("FailedOpWithRevert(uint256 opIndex, string reason, bytes inner)"),
 )
+_NAMED_ERRORS = {
+    abi.function("CannotUseADisabledDelegation()").selector: "the delegation is disabled",
+    abi.function("EnforcedPause()").selector: "the contract is paused",
+}
 _PANICS = {
     0x01: "failed assertion",
     0x11: "arithmetic overflow",
@@ -86,8 +90,9 @@ def read_trace(obj: object, targets: Container[Address] = ()) -> Trace:
         if _runs_foreign_code(step):
             code = step.address("to")
             delegatecalls.append(Call(step.account(), code, 0, step.input, "delegatecall"))
-        # The frames below a failed one carry no error of their own.
-        if step.fields.get("error"):
+        # The frames below a failed one carry no error of their own. Those below a static call,
+        # such as a library that checks a signature, can change nothing.
+        if step.fields.get("error") or step.kind == "STATICCALL":
             continue
         value = _number(step.fields.get("value") or 0, "a frame's value")
         if value and step.kind in _MOVING:
@@ -109,7 +114,7 @@ def revert_reason(data: bytes) -> str:
         for error in _WORDED_ERRORS:
             if data.startswith(error.selector):
                 return _one_line(error.decode(data)[0]["reason"]) or "no reason given"
-    return f"error {to_hex(data[:4])}"
+    return _NAMED_ERRORS.get(data, f"error {to_hex(data[:4])}")
 
 
 def _frame(obj: object, parent: _Frame | None) -> _Frame:

@@ -25,7 +25,8 @@ def _mode(leading: str) -> bytes:
 
 
 BATCH_MODE = _mode("01 00")
-_SINGLE_MODES = (_mode("00 00"), _mode("00 01"))
+SINGLE_MODE = _mode("00 00")
+_SINGLE_MODES = (SINGLE_MODE, _mode("00 01"))
 _BATCH_MODES = (BATCH_MODE, _mode("01 01"))
 _DELEGATE_MODES = (_mode("ff 00"), _mode("ff 01"))
 _OP_DATA_MODE = _mode("01 00 00000000 78210001")
@@ -41,7 +42,11 @@ def survives_failure(mode: bytes) -> bool:
 
 @ERC7579.function(EXECUTE, "executeFromExecutor(bytes32 mode, bytes executionData)")
 def _execute(call: Invocation, scope: Scope) -> Effects:
-    account, mode, data = call.to, call.args["mode"], call.args["executionData"]
+    return execution(call.to, call.args["mode"], call.args["executionData"], scope)
+
+
+def execution(account: Address, mode: bytes, data: bytes, scope: Scope) -> Effects:
+    """Raises Malformed."""
     unknown = None
     if mode in _SINGLE_MODES or mode in _DELEGATE_MODES:
         calls = [_packed_call(account, data, delegates=mode in _DELEGATE_MODES)]
@@ -81,7 +86,4 @@ def _batches(mode: bytes, data: bytes, scope: Scope) -> Iterator[Arguments]:
 
 
 def _decode_whole(parameters: str, data: bytes) -> Arguments:
-    arguments, rest = abi.decode(parameters, data)
-    if rest:
-        raise Malformed(f"{len(rest)} bytes follow the batch in executionData")
-    return arguments
+    return abi.decode_whole(parameters, data, "the batch in executionData")

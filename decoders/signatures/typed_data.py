@@ -6,13 +6,13 @@ from typing import Any
 from decoders.contract import Effects, Scope
 from decoders.model import DecodedSignature, overall_status
 from decoders.primitives import Address
-from decoders.signatures import cow, eip3009, permit, permit2, safe, uniswapx, x402
+from decoders.signatures import cow, delegation, eip3009, permit, permit2, safe, uniswapx, x402
 from decoders.signatures.eip712 import TypedData, read_typed_data
 from decoders.signatures.form import Form, Signing
 
 FORMS: Mapping[str, Form] = {
     form.encoded_type: form
-    for family in (cow, eip3009, permit, permit2, safe, uniswapx, x402)
+    for family in (cow, delegation, eip3009, permit, permit2, safe, uniswapx, x402)
     for form in family.FORMS
 }
 

@@ -150,3 +150,9 @@ def error(name, types, *values):
 )
 def test_revert_reasons(data, reason):
     assert revert_reason(data) == reason
+
+
+@pytest.mark.parametrize(("kind", "found"), [("CALL", 1), ("STATICCALL", 0)])
+def test_a_library_is_foreign_code_only_where_it_could_change_something(kind, found):
+    asked = frame(kind, B, C, frame("DELEGATECALL", C, D, input="0x01"))
+    assert len(read_trace(frame("CALL", A, B, asked)).delegatecalls) == found
