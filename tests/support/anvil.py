@@ -19,6 +19,7 @@ from tests.support.cache import ROOT
 NODE_MODULES = ROOT / "node_modules"
 START_SECONDS = 60
 REQUEST_SECONDS = 60
+GAS_HEADROOM = 50_000
 
 # Environment proxies must never carry a loopback request.
 _opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -124,6 +125,9 @@ class Anvil:
             transaction = call.build_transaction(defaults | fields)
         if "gas" not in transaction:
             transaction["gas"] = self.w3.eth.estimate_gas(transaction)
+        if "gas" not in fields and not (isinstance(call, dict) and "gas" in call):
+            # A pool's oracle costs more when the block has a later time than the estimate had.
+            transaction["gas"] += GAS_HEADROOM
         raw = sender.sign_transaction(transaction).raw_transaction
         sent = self.w3.eth.send_raw_transaction(raw)
         receipt = self.w3.eth.wait_for_transaction_receipt(sent, REQUEST_SECONDS, 0.005)
