@@ -70,7 +70,7 @@ class Service:
     async def budget(self, caller: Caller) -> Json:
         def read(db: Db) -> Json:
             held = up_to_date(db, mandates.of_agent(db, caller.agent), now())
-            shown = [budget.describe(db, mandate, now()) for mandate in held]
+            shown = [budget.for_agent(db, mandate, now()) for mandate in held]
             return {"agent": caller.agent, "isLimited": bool(held), "mandates": shown}
 
         return await self.runtime.store.write(read)

@@ -88,7 +88,7 @@ def _reserve(db: Db, proposal: Proposal, intent_id: str, now: int) -> tuple[Prop
         if proposal.placement:
             _take_slot(db, proposal, proposal.placement, now)
         ruling = enforcement.reserve(db, judgement, intent_id, bool(prior and prior.has_left), now)
-        judgement = replace(judgement, findings=judgement.findings + ruling.findings)
+        judgement = replace(judgement, findings=ruling.among(judgement.findings))
         verdict = report(judgement, proposal.approved)
         if verdict["decision"] != "allow":
             undo()
