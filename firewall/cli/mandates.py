@@ -1,5 +1,6 @@
 """`mandate`: what each agent may do and spend."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import click
 
 from firewall.cli.common import PATH, Ask, operator_command
 from firewall.cli.operate import note_option
-from firewall.cli.render import Json, indented, table
+from firewall.cli.render import Json, indented, section, table
 from firewall.files import read_text
 from rules.source.values import format_units
 
@@ -21,6 +22,7 @@ _STEPS = {
     "revoke": "End it for good.",
     "expire": "End it now, as if its time had run out.",
 }
+_ON_CHAIN = {True: "enabled", False: "disabled", None: "in an unknown state"}
 
 id_argument = click.argument("mandate_id", metavar="ID")
 
@@ -39,6 +41,50 @@ def mandate_lines(mandate: Json) -> Iterator[str]:
         yield "  It is outside its schedule now."
     if mandate["agent"] and not any(budget["kind"] == "fees" for budget in mandate["budgets"]):
         yield "  Gas is not limited: add `fees` to limit it."
+    for anchor in mandate["anchors"]:
+        yield from indented(_anchor_lines(anchor))
+    for each in mandate["ownerTransactions"]:
+        yield from indented(_owner_lines(each))
+
+
+def _parties(anchor: Json) -> str:
+    between = f"from {anchor['owner']} to {anchor['account']}"
+    return f"{anchor['asset']} on chain {anchor['chainId']}, {between}"
+
+
+def _anchor_lines(anchor: Json) -> Iterator[str]:
+    status, is_enabled = anchor["status"], anchor["isEnabled"]
+    if status == "replaced" and is_enabled is False:
+        return
+    yield f"Anchor for {_parties(anchor)}"
+    state = "" if status == "expired" else f", and {_ON_CHAIN[is_enabled]} on chain"
+    yield f"  Delegation {anchor['hash']} is {status}{state}"
+    yield from indented(section("It allows", anchor["onChain"]))
+    if status == "outdated":
+        yield "  It no longer matches the mandate: run `mandate anchor` again."
+
+
+def _owner_lines(wanted: Json) -> Iterator[str]:
+    transaction = wanted["transaction"]
+    yield f"ACTION NEEDED: {wanted['reason']}."
+    how = "sign and send" if "nonce" in transaction else "make this call"
+    yield f"To {wanted['action']} it, have {transaction['from']} {how}:"
+    yield f"  {json.dumps(transaction)}"
+
+
+def _anchoring_lines(result: Json) -> Iterator[str]:
+    yield from mandate_lines(result)
+    for each in result["notAnchored"]:
+        yield f"{each['asset']} is not anchored: {each['reason']}."
+    for draft in result["toSign"]:
+        yield f"To sign: {_parties(draft)}"
+        yield from indented(section("The chain will allow", draft["onChain"]))
+        yield from indented(section("Only the firewall enforces", draft["offChain"]))
+        if draft["caution"]:
+            yield f"  {draft['caution']}"
+        yield from indented(section("Typed data", [json.dumps(draft["typedData"])]))
+    if result["toSign"]:
+        yield "Have the owner sign the typed data, and run this again with --signature for each."
 
 
 def _budget_rows(budget: Json) -> Iterator[tuple[str, ...]]:
@@ -95,6 +141,27 @@ def adjust(ask: Ask, mandate_id: str, file: Path) -> Any:
 def show(ask: Ask, mandate_id: str) -> Any:
     """Show a mandate and what is left of it."""
     return ask("mandate", mandate_id=mandate_id)
+
+
+@mandate.command()
+@id_argument
+@click.option("--owner", required=True, metavar="ADDRESS", help="The account that holds the funds.")
+@click.option("--account", metavar="ADDRESS", help="The agent's account, unless it lists just one.")
+@click.option("--chain", "chain_id", type=int, metavar="ID", help="If the mandate covers several.")
+@click.option(
+    "--signature",
+    "signatures",
+    multiple=True,
+    metavar="HEX",
+    help="The owner's signature on one delegation. Repeatable.",
+)
+@operator_command(_anchoring_lines)
+def anchor(ask: Ask, **choices: Any) -> Any:
+    """Have the chain enforce its limits too.
+
+    It prints delegations for the owner to sign. With their signatures, it stores them.
+    """
+    return ask("mandate_anchor", **choices)
 
 
 @mandate.command("list")

@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from decoders.model import Call
-from decoders.primitives import Address, to_hex
+from decoders.primitives import Address, parse_bytes, to_hex
 from decoders.registry import Registry
+from decoders.trace import revert_reason
 from decoders.transaction import Transaction
+from firewall.anchors.redeeming import anchored_carrier
 from firewall.breaker import require_untripped
 from firewall.chain import Chain
+from firewall.clock import now
 from firewall.decision import fees, nonces
 from firewall.decision.accounts import account_type, build_carrier
 from firewall.decision.decoding import read_operation
@@ -73,7 +76,8 @@ class LiveWorld:
 
     async def carrier(self, request: Request, calls: tuple[Call, ...], registry: Registry) -> Call:
         require_no_replay(self._prior.intent if self._prior else None, request)
-        return await build_carrier(self._chain.node, request, calls, registry)
+        anchored = await self._store.look(lambda db: anchored_carrier(db, request, calls, now()))
+        return anchored or await build_carrier(self._chain.node, request, calls, registry)
 
     async def observe(
         self, request: Request, calls: tuple[Call, ...], decoded: Decoded, registry: Registry
@@ -141,7 +145,9 @@ class LiveWorld:
         counts = Counts(quantity(mined), max(quantity(mined), quantity(pending)))
         tokens |= cache.learn(missing, rest[len(calls) :])
         block = record(block)
-        return _Survey(counts, block, _quote(block, price, tip), code, rest[: len(calls)], tokens)
+        return _Survey(
+            counts, block, read_quote(block, price, tip), code, rest[: len(calls)], tokens
+        )
 
     async def _scene(
         self, request: Request, survey: _Survey, slot: Slot, decoded: Decoded, registry: Registry
@@ -185,7 +191,7 @@ class LiveWorld:
         if self._prior and self._prior.intent.has_left:
             return transactions, self._simulation_before_sending(transactions)
         if failures[0] and not scene.ahead:
-            return transactions, Simulation("eth_estimateGas", failures[0].error)
+            return transactions, Simulation("eth_estimateGas", _explained(survey.estimates[0]))
         backend = await self._chain.simulator.backend()
         if backend is None:
             return transactions, None
@@ -256,7 +262,17 @@ def _steps(
     return [step_of(transaction, request.signer, base_fee) for transaction in transactions]
 
 
-def _quote(block: dict[str, Any], gas_price: Any, tip: Any) -> Quote:
+def _explained(failure: NodeError) -> str:
+    """Nodes spell out a revert's string, but not a custom error."""
+    try:
+        data = parse_bytes(failure.error.get("data"))
+    except ValueError:
+        return str(failure)
+    reason = revert_reason(data)
+    return f"{failure} ({reason})" if data and reason not in str(failure) else str(failure)
+
+
+def read_quote(block: dict[str, Any], gas_price: Any, tip: Any) -> Quote:
     price, named = quantity(gas_price), block.get("baseFeePerGas")
     base_fee = None if named is None else quantity(named)
     if isinstance(tip, NodeError) and not tip.is_busy:

@@ -2,6 +2,7 @@
 
 import json
 
+from firewall.anchors.redeeming import delegations_of
 from firewall.mandates import ledger
 from firewall.mandates.standing import terms_of
 from firewall.mandates.terms import FEES, WINDOWS, Bucket
@@ -33,6 +34,10 @@ def describe(db: Db, mandate: Mandate, now: int) -> Json:
         "cooldownUntil": iso_time(free_at) if free_at and free_at > now else None,
         "budgets": [budget(db, mandate.id, b, now) for b in terms.buckets.values() if b.caps],
     }
+
+
+def for_agent(db: Db, mandate: Mandate, now: int) -> Json:
+    return describe(db, mandate, now) | {"delegations": delegations_of(db, mandate)}
 
 
 def budget(db: Db, mandate_id: str, bucket: Bucket, now: int) -> Json:

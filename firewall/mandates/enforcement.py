@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from decoders.accounts.delegation import redeemed_by
 from firewall.decision.judge import Judgement
 from firewall.mandates import ledger, limits
 from firewall.mandates.ledger import Entry
@@ -19,7 +20,7 @@ from firewall.mandates.standing import (
 from firewall.mandates.terms import FEES
 from firewall.mandates.unused import unused_probe
 from firewall.refusal import Refusal
-from firewall.store import mandates, reservations
+from firewall.store import anchors, mandates, reservations
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
 from firewall.store.intents import Intent
@@ -36,6 +37,15 @@ _NOT_ITS_BUSINESS = ("asset-not-allowed", "service-not-allowed")
 class Ruling:
     mandate_id: str | None = None
     findings: tuple[Finding, ...] = ()
+    is_anchored: bool = False
+
+    def among(self, others: tuple[Finding, ...]) -> tuple[Finding, ...]:
+        """The first to deny names the verdict. Past an anchored limit, a revert is its symptom."""
+        reverts = tuple(f for f in others if self.is_anchored and f.code == "simulation-reverted")
+        # The gas of what reverts is a guess, and so is its fee.
+        fees = tuple(f for f in self.findings if reverts and f.code == "fee-limit")
+        last = reverts + fees
+        return (*(f for f in others + self.findings if f not in last), *last)
 
 
 def reserve(db: Db, judgement: Judgement, intent_id: str, has_left: bool, now: int) -> Ruling:
@@ -44,8 +54,27 @@ def reserve(db: Db, judgement: Judgement, intent_id: str, has_left: bool, now: i
     `has_left` says whether some of this intent has been sent already.
     """
     held = up_to_date(db, mandates.of_agent(db, judgement.request.agent), now)
-    if not held:
-        return Ruling()
+    anchored = _anchored_mandates(db, judgement)
+    if not anchored:
+        return _reserve(db, held, judgement, intent_id, has_left, now) if held else Ruling()
+    if len(anchored) > 1 or anchored.isdisjoint(mandate.id for mandate in held):
+        cause = "it redeems the delegations of several mandates, or of another agent's"
+        return Ruling(None, (limits.deny("no-matching-mandate", cause),), is_anchored=True)
+    # No other mandate can pay for it, though one can forbid it.
+    held = [m for m in held if m.id in anchored or terms_of(m).document.scope.effect == "deny"]
+    return replace(_reserve(db, held, judgement, intent_id, has_left, now), is_anchored=True)
+
+
+def _anchored_mandates(db: Db, judgement: Judgement) -> set[str]:
+    """Those whose delegations the request redeems, whoever built its calldata."""
+    facts = judgement.facts
+    redeemed = {each.hash for call in facts.calls for each in redeemed_by(call.decoded)}
+    return set(filter(None, (anchors.mandate_of(db, facts.chain_id, each) for each in redeemed)))
+
+
+def _reserve(
+    db: Db, held: Sequence[Mandate], judgement: Judgement, intent_id: str, has_left: bool, now: int
+) -> Ruling:
     spending = spending_of(judgement)
     if judgement.request.kind == "cancel":
         # Stopping a payment is never refused, though its fee is counted.

@@ -1,16 +1,22 @@
 """The operator's side of mandates: making, changing and ending them."""
 
+import asyncio
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
+from firewall.anchors.anchoring import Anchoring
+from firewall.anchors.parties import find_parties
+from firewall.anchors.standing import standing
 from firewall.clock import now
 from firewall.mandates import budget, ledger
 from firewall.mandates.drafting import Draft, read_draft
 from firewall.mandates.standing import terms_of, up_to_date
 from firewall.mandates.terms import WINDOWS
 from firewall.operator.server import Actions
+from firewall.params import hex_bytes
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
 from firewall.store import audit, mandates
@@ -51,6 +57,7 @@ class Office:
             "mandate_create": self.create,
             "mandate_adjust": self.adjust,
             "mandate_step": self.step,
+            "mandate_anchor": self.anchor,
         }
 
     async def every(self, agent: str | None = None) -> list[Json]:
@@ -58,10 +65,10 @@ class Office:
             found = mandates.of_delegate(db, agent) if agent else mandates.every(db)
             return [budget.describe(db, mandate, now()) for mandate in up_to_date(db, found, now())]
 
-        return await self._store.write(read)
+        return await asyncio.gather(*map(self._with_anchors, await self._store.write(read)))
 
     async def show(self, mandate_id: str) -> Json:
-        return await self._store.write(lambda db: budget.describe(db, find(db, mandate_id), now()))
+        return await self._shown(partial(_described, mandate_id))
 
     async def create(self, text: str, name: str = "mandate", pending: bool = False) -> Json:
         draft = read_draft(text, name, now())
@@ -82,9 +89,7 @@ class Office:
             now(),
             document.expires,
         )
-        return await self._store.write(
-            lambda db: _save(db, mandate, "created", terms=draft.written)
-        )
+        return await self._shown(lambda db: _save(db, mandate, "created", terms=draft.written))
 
     async def adjust(self, mandate_id: str, text: str, name: str = "change") -> Json:
         before = await self._store.write(lambda db: find(db, mandate_id))
@@ -103,7 +108,7 @@ class Office:
             changed = replace(before, document=dumps(draft.written), expires_at=new.expires)
             return _save(db, changed, "adjusted", terms=draft.written)
 
-        return await self._store.write(write)
+        return await self._shown(write)
 
     async def step(self, mandate_id: str, step: str, note: str | None = None) -> Json:
         if step not in _STEPS:
@@ -115,7 +120,29 @@ class Office:
             _require_status(mandate, sources, word)
             return _save(db, replace(mandate, status=target), word, note=note)
 
-        return await self._store.write(write)
+        return await self._shown(write)
+
+    async def anchor(
+        self,
+        mandate_id: str,
+        owner: str,
+        account: str | None = None,
+        chain_id: int | None = None,
+        signatures: Sequence[str] = (),
+    ) -> Json:
+        mandate = await self._store.write(lambda db: find(db, mandate_id))
+        _require_status(mandate, ("active", "paused"), "anchored")
+        given = [hex_bytes(signature, "a signature") for signature in signatures]
+        parties = await find_parties(self._runtime, mandate, owner, account, chain_id)
+        outcome = await Anchoring(self._runtime, mandate, parties).run(given)
+        return await self._store.write(partial(_described, mandate_id)) | outcome
+
+    async def _shown(self, work: Callable[[Db], Json]) -> Json:
+        """The work is on disk before the chain is asked, so that a pause waits for no node."""
+        return await self._with_anchors(await self._store.write(work))
+
+    async def _with_anchors(self, described: Json) -> Json:
+        return described | await standing(self._runtime, described["id"])
 
     async def _check(self, draft: Draft) -> None:
         """Wrong decimals would put a limit out by orders of magnitude, so the chain is asked."""
@@ -133,6 +160,10 @@ class Office:
             decimals = chain.tokens.learn([token.address], replies)[token.address].decimals
             if decimals not in (None, token.decimals):
                 raise draft.fault(("tokens", name, "decimals"), f"is {decimals} on chain")
+
+
+def _described(mandate_id: str, db: Db) -> Json:
+    return budget.describe(db, find(db, mandate_id), now())
 
 
 def _require_status(mandate: Mandate, allowed: tuple[MandateStatus, ...], word: str) -> None:

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from decoders.accounts.delegation import is_redemption
 from decoders.primitives import ZERO_ADDRESS, Address, to_hex
 from firewall.decision.judge import Judgement
 from firewall.mandates.scope import Action
@@ -131,6 +132,9 @@ def _actions(facts: Facts) -> Iterator[Action]:
         is_token_call = node.status == "understood" and node.protocol in _TOKEN_STANDARDS
         if node.call.to is None:
             yield Action("wallet.contract.create", f"eip155:{chain}")
+        elif node.status == "understood" and is_redemption(node):
+            # It is only the way that an anchored payment travels.
+            continue
         elif not (is_token_call and node.movements):
             yield Action("wallet.contract.call", f"eip155:{chain}/contract:{to_hex(node.call.to)}")
     if signature := facts.signature:

@@ -16,7 +16,9 @@ from rules.source.faults import suggest
 from rules.source.values import format_units, parse_integer, parse_units
 
 FEES = "fees"
-WINDOWS: Mapping[str, int | None] = {"daily": 86_400, "monthly": 30 * 86_400, "lifetime": None}
+DAY = 86_400
+MONTH = 30 * DAY
+WINDOWS: Mapping[str, int | None] = {"daily": DAY, "monthly": MONTH, "lifetime": None}
 """Seconds. They roll: a day is the last 24 hours."""
 
 _NATIVE_UNITS = {"eth": 18, "ether": 18, "native": 18, "gwei": 9, "wei": 0}
