@@ -57,7 +57,6 @@ class Decider:
             return intent, cases.inputs(db, intent.event_seq)
 
         held, inputs = await self._runtime.store.write(read)
-        lifecycle.require_held(held)
         chain = await self._runtime.chain(held.chain_id)
         request = Request.from_json(inputs["request"])
         return await self._decide(request, chain, approving=held, note=note or "")

@@ -1,14 +1,18 @@
 """The checks that only a race or an odd request reaches."""
 
+import sqlite3
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
-from tests.support.daemon import refused, until
-from tests.support.envelopes import call, envelope, payment, signature_envelope, stranger
+from tests.support.contracts import deploy
+from tests.support.daemon import codes, refused, until
+from tests.support.envelopes import call, envelope, movement, payment, signature_envelope, stranger
+from tests.support.relay import rpc_error
+from tests.support.world import World
 
 GWEI = 10**9
 DAYS = 2 * 86_400
@@ -146,7 +150,7 @@ def test_a_pending_transaction_can_change_only_its_price(firewall, anvil, payer)
         firewall.validate(honest, transactions=[{"maxFeePerGas": 900 * GWEI}])
 
 
-def test_an_envelope_that_expires_while_its_send_waits_is_not_sent_again(serve, node, anvil, payer):
+def test_the_inclusion_margin_applies_at_the_gate_too(serve, node, anvil, payer):
     firewall = serve(node, poll_interval="1h", inclusion_margin="3s")
     soon = payment(anvil, payer, lasts=5)
     verdict = firewall.validate(soon)
@@ -168,7 +172,6 @@ def test_options_that_make_no_sense_are_refused(firewall, anvil, payer):
         ("invalid-params", one, {"transactions": [{"nonce": 2**63}]}),
         ("invalid-params", two, {"transactions": [{"nonce": 0}, {"nonce": 2}]}),
         ("invalid-params", signature_envelope(anvil, payer, "Hello"), {"transactions": [{}]}),
-        ("invalid-params", one | {"content": one["content"] | {"from": None}}, {}),
         (
             "invalid-params",
             one,
@@ -184,3 +187,100 @@ def test_options_that_make_no_sense_are_refused(firewall, anvil, payer):
     with refused("method-not-allowed"):
         firewall.rpc("eth_sendUserOperation", {}, stranger())
     assert firewall.operator("intents") == []
+
+
+def test_bytes_are_not_sent_again_if_the_envelope_expires_while_the_disk_is_slow(
+    firewall, node, anvil, payer
+):
+    anvil.rpc("evm_setAutomine", False)
+    verdict = firewall.validate(soon := payment(anvil, payer, lasts=6))
+    firewall.send(payer, verdict)
+    not_after = soon["content"]["validity"]["notAfter"]
+    until(lambda: time.time() > not_after - 1)
+    with (
+        closing(sqlite3.connect(firewall.state_dir / "firewall.db")) as db,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        db.execute("BEGIN IMMEDIATE")
+        sending = pool.submit(firewall.send, payer, verdict)
+        until(lambda: time.time() > not_after + 1)
+        db.rollback()
+    with refused("expired"):
+        sending.result()
+    assert node.count("eth_sendRawTransaction") == 1
+
+
+def test_a_rule_that_now_holds_it_sends_the_agent_back_to_validate(
+    firewall, anvil, payer, tmp_path
+):
+    verdict = firewall.validate(honest := payment(anvil, payer))
+    (pack := tmp_path / "p.yaml").write_text(
+        "pack: p\noverrides: [{rule: unsigned-producer, verdict: hold}]"
+    )
+    firewall.configure(rules=["baseline", str(pack)])
+    firewall.operator("reload")
+    with refused("approval-required", anvil) as refusal:
+        firewall.send(payer, verdict)
+    assert refusal.value.verdict["retry"] == "reprepare"
+    firewall.send(
+        payer, firewall.operator("approve", intent_id=firewall.validate(honest)["intentId"])
+    )
+
+
+def test_refusals_name_their_cause(serve, anvil, payer):
+    firewall = serve(anvil, limits={"decoded_calls": 2})
+    one, two = payment(anvil, payer), envelope(anvil, payer, [call(stranger())] * 2)
+    wordy = envelope(anvil, payer, [call(stranger())], [movement("native", payer, payer, 0)] * 3)
+    for code, cause, built in (
+        (
+            "invalid-params",
+            "the signer is not known",
+            one | {"content": one["content"] | {"from": None}},
+        ),
+        ("carrier-required", "has no code", two | {"capabilities": {"atomicRequired": True}}),
+        ("limit-exceeded", "limits.decoded_calls", wordy),
+    ):
+        with refused(code) as refusal:
+            firewall.validate(built)
+        assert cause in str(refusal.value)
+    one["content"]["chainId"] = 5
+    assert "chain-alias-mismatch" in codes(firewall.validate(one))
+    with refused("method-not-allowed"):
+        firewall.rpc("firewall_send", one)
+
+
+def test_an_agent_learns_nothing_of_anothers_intent(serve, anvil, payer):
+    firewall = serve(anvil, agents={"one": {"token": "t1"}, "two": {"token": "t2"}})
+    verdict = firewall.agent("t1").validate(honest := payment(anvil, payer))
+    with refused("replayed-envelope") as refusal:
+        firewall.agent("t2").validate(honest)
+    assert verdict["intentId"] not in str(refusal.value.error)
+
+
+def test_the_operator_cannot_do_what_makes_no_sense(firewall, anvil, payer):
+    anvil.rpc("evm_setAutomine", False)
+    firewall.send(payer, sent := firewall.validate(payment(anvil, payer)))
+    with pytest.raises(Exception, match="cannot be rejected"):
+        firewall.operator("reject", intent_id=sent["intentId"])
+    with pytest.raises(Exception, match="is not tripped"):
+        firewall.operator("reset", agent="default", note="why")
+    firewall.operator("trip", agent="default")
+    with pytest.raises(Exception, match="needs a note"):
+        firewall.operator("reset", agent="default", note=" ")
+
+
+def test_a_node_that_fails_while_a_carrier_is_built_is_not_the_envelopes_fault(
+    firewall, node, anvil, payer
+):
+    node.faults["eth_call"] = rpc_error(-32005, "rate limit exceeded")
+    with refused("node-unavailable"):
+        firewall.validate(payment(anvil, deploy(anvil, "Counter")), signer=payer.address)
+
+
+def test_a_safes_batch_is_not_built_on_a_library_that_is_not_there(serve):
+    with World() as world:
+        owner = world.new_account()
+        batch = envelope(world, world.new_safe(owner), [call(stranger())] * 2)
+        world.rpc("anvil_setCode", world.multi_send_call_only.address, "0x")
+        with refused("carrier-required", world):
+            serve(world).validate(batch, signer=owner.address)

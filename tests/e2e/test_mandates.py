@@ -450,3 +450,29 @@ def test_a_bare_transaction_is_charged_too(serve, anvil, payer):
     firewall.rpc("eth_sendRawTransaction", signed(payer, fields | {"nonce": 0, "value": ETHER}))
     with refused("daily-limit", anvil):
         firewall.rpc("eth_sendRawTransaction", signed(payer, fields | {"nonce": 1, "value": 1}))
+
+
+@pytest.mark.parametrize(
+    ("terms", "code"),
+    [
+        ({"require_mfa": True}, "mfa-required"),
+        ({"escalate": [{"context": "risk", "above": 1}]}, "escalation-required"),
+    ],
+)
+def test_mfa_and_escalation_hold_a_transaction_for_a_person(
+    firewall, payer, limit, pay, terms, code
+):
+    limit(terms, daily="10 USDC")
+    held = firewall.validate(pay(USDC))
+    assert (held["decision"], held["code"]) == ("hold", code)
+    firewall.send(payer, firewall.operator("approve", intent_id=held["intentId"]))
+
+
+def test_a_pending_payment_cannot_move_to_another_mandate(firewall, anvil, payer, limit, pay):
+    first = limit(daily="1 USDC")
+    limit(daily="1 USDC")
+    anvil.rpc("evm_setAutomine", False)
+    firewall.send(payer, firewall.validate(pending := pay(USDC)))
+    step(firewall, first, "pause")
+    with refused("no-matching-mandate"):
+        firewall.validate(pending, transactions=[{"maxFeePerGas": 6 * GWEI}])

@@ -349,3 +349,11 @@ def test_a_request_from_a_site_that_is_not_what_it_says_is_refused(world, me, as
 @pytest.mark.parametrize("text", ["0x" + "ab" * 32, "ab" * 32, "x" * 32])
 def test_a_message_that_could_be_a_hash_is_held(ask, text):
     held(ask(text), "effects-unknown")
+
+
+def test_a_sign_in_for_another_site_names_both(firewall, world, me):
+    origin = {"url": "https://evil.example", "verifyStatus": "UNVERIFIED"}
+    built = signature_envelope(world, me, sign_in(me.address), scheme="siwe", origin=origin)
+    warnings = firewall.rpc("firewall_explain", built)["risk"]["warnings"]
+    (message,) = (each["message"] for each in warnings if each["code"] == "sign-in-mismatch")
+    assert "signs in to app.example, but comes from https://evil.example" in message

@@ -154,3 +154,34 @@ def test_a_bare_operation_is_judged_on_its_own_bytes(serve, world, bundler):
         wallet.send(firewall, wallet.operation([*calls, unlimited]))
     sent = wallet.send(firewall, wallet.operation(calls))
     assert codes(settled(firewall, intent_of(firewall, sent))) == []
+
+
+def test_a_pending_operation_is_replaced_only_on_its_own_nonce(serve, relay_to, world, bundler):
+    wallet, slow = Wallet(world, "0.7"), relay_to(bundler)
+    slow.faults["eth_sendUserOperation"] = lambda *_: {"result": "0x" + "00" * 32}
+    firewall = serve(world, chains=[{"upstreams": [world.url], "bundler": slow.url}])
+    built = payment(world, wallet)
+    first = wallet.operation(built["content"]["calls"])
+    verdict = wallet.validate(firewall, built, first)
+    wallet.send(firewall, first)
+
+    with refused("replayed-envelope"):
+        wallet.validate(firewall, built, first | {"nonce": hex(1 << 64)})
+    with refused("invalid-params"):
+        options = {"userOperation": first, "entryPoint": wallet.entry_point.address}
+        firewall.validate(built, signer=wallet.owner.address, **options)
+    dearer = first | {"maxFeePerGas": hex(3 * 10**9)}
+    assert wallet.validate(firewall, built, dearer)["intentId"] == verdict["intentId"]
+
+
+def test_a_factory_is_not_swapped_for_a_delegation_that_hashes_alike(firewall, world):
+    wallet, factory = Wallet(world, "0.8"), stranger()
+    built = payment(world, wallet)
+    given = wallet.operation(built["content"]["calls"]) | {"factory": factory, "factoryData": "0x"}
+    firewall.operator("approve", intent_id=wallet.validate(firewall, built, given)["intentId"])
+    handover = dict.fromkeys(("chainId", "nonce", "yParity", "r", "s"), "0x1") | {
+        "address": factory
+    }
+    swapped = given | {"factory": "0x7702", "eip7702Auth": handover, "signature": "0x01"}
+    with refused("intent-hash-mismatch", world):
+        firewall.rpc("eth_sendUserOperation", swapped, wallet.entry_point.address)
