@@ -15,6 +15,8 @@ from firewall.clock import now
 from firewall.config.load import ConfigSource
 from firewall.config.schema import Config
 from firewall.config.serving import cautions, require_reloadable, require_servable
+from firewall.console.server import Console
+from firewall.console.sessions import Sessions
 from firewall.files import UnusableInput
 from firewall.node.errors import NodeUnavailable
 from firewall.operator.server import operator_app
@@ -108,7 +110,11 @@ class Daemon:
     async def _serve(self, stack: AsyncExitStack) -> None:
         private = stack.enter_context(operator_socket(self._runtime.settings.config.state_dir))
         own_actions = {"reload": self.reload, "addresses": self.addresses}
-        private_app = operator_app({**parts.operator_actions(self._service), **own_actions})
+        actions = {**parts.operator_actions(self._service), **own_actions}
+        address = self._operator_port.address
+        console = Console(actions, lambda: self._runtime.settings, address, Sessions())
+        console.mount(self._operator_port.app)
+        private_app = operator_app({**actions, **console.actions})
         private_app.router.add_get("/metrics", self._operator_port.metrics)
         self._port.app.add_routes(parts.rest_routes(self._service, self._port))
 
@@ -118,7 +124,7 @@ class Daemon:
         await servers.start(self._operator_port.app, [self._operator_listener])
         await servers.start(self._port.app, self._listeners)
         log.info("serving on %s", " and ".join(self._urls))
-        log.info("the operator's port is %s", self._operator_port.address)
+        log.info("the operator's port is %s", address)
 
     async def _replace_settings(self) -> None:
         settings = await asyncio.to_thread(lambda: Settings(self._source.load()))

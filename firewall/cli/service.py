@@ -17,6 +17,7 @@ from firewall.cli.common import (
     show,
     state_dir_option,
 )
+from firewall.cli.console import console
 from firewall.cli.serve import upstream_option
 from firewall.paths import SYSTEM_CONFIG_FILE, config_home, default_config_file
 
@@ -126,4 +127,4 @@ def _doctor_lines(result: dict[str, Any]) -> Iterator[str]:
     yield f"{len(statuses) - failed - warned} passed, {warned} warned, {failed} failed."
 
 
-COMMANDS = (service, doctor)
+COMMANDS = (service, doctor, console)

@@ -12,11 +12,14 @@ from firewall.node.errors import NodeUnavailable, quantity
 from firewall.operator.server import Actions
 from firewall.refusal import Refusal
 from firewall.service import Service
-from firewall.store import audit, breakers, intents
+from firewall.store import audit, breakers, cases, intents
 from firewall.store.breakers import ALL_AGENTS
 from firewall.store.database import Db
+from firewall.store.offline import reading
 from firewall.strict_json import Json
 from firewall.text import excerpt
+
+_REFUSALS = [("decision", "deny"), ("refusal", "deny")]
 
 
 class Operator:
@@ -29,6 +32,9 @@ class Operator:
     def actions(self) -> Actions:
         return {
             "status": self.status,
+            "summary": self.summary,
+            "refusal": self.refusal,
+            "verdicts": self.verdicts,
             "intents": self.intents,
             "intent": self.intent,
             "approve": self.approve,
@@ -60,6 +66,34 @@ class Operator:
             "policy": {"hash": policy.hash, "packs": [pack.name for pack in policy.packs]},
             "storeError": self._store.failure,
         } | await self._store.read(read)
+
+    async def summary(self) -> Json:
+        """Cheap enough to ask every second. `seq` is the newest event's."""
+
+        def read(db: Db) -> Json:
+            lifecycle.expire_overdue(db, now())
+            return {
+                "seq": audit.head(db).seq,
+                "held": intents.count_live(db)["approval_pending"],
+                "breakers": list(map(breaker.describe, breakers.tripped(db))),
+            }
+
+        return await self._store.write(read)
+
+    async def refusal(self, seq: int) -> Json:
+        found = await self._store.read(lambda db: audit.between(db, seq - 1, seq, _REFUSALS))
+        if not found:
+            raise Refusal("invalid-params", f"event {seq} is not a refusal")
+        return found[0]
+
+    async def verdicts(self, seqs: list[int]) -> list[Json | None]:
+        """Of these events. None for one that is not a decision, or is a denial no longer kept."""
+
+        def read() -> list[Json | None]:
+            with reading(self._runtime.settings.config.state_dir) as db:
+                return [cases.find_report(db, seq) for seq in seqs]
+
+        return await asyncio.to_thread(read)
 
     async def intents(
         self, status: str | None = None, agent: str | None = None, limit: int = 50

@@ -14,7 +14,7 @@ from firewall.server.http import AgentPort
 class OperatorPort:
     def __init__(self, runtime: Runtime, agents: AgentPort, address: Endpoint) -> None:
         self.address = address
-        self.app = web.Application(middlewares=[_guard])
+        self.app = web.Application(middlewares=[guard])
         self.app.router.add_get("/metrics", self._metrics_by_token)
         self._runtime = runtime
         self._agents = agents
@@ -38,7 +38,7 @@ class OperatorPort:
 
 
 @web.middleware
-async def _guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
     """Keeps other sites out. The agents' allowed_hosts and allowed_origins do not apply."""
     host = request.headers.get("Host", "")
     try:
