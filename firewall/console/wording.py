@@ -103,7 +103,7 @@ def capital(text: str) -> str:
 
 
 def chain_name(chain_id: int) -> str:
-    return f"{_CHAINS[chain_id]} (chain {chain_id})" if chain_id in _CHAINS else f"Chain {chain_id}"
+    return f"{_CHAINS[chain_id]} (chain {chain_id})" if chain_id in _CHAINS else f"chain {chain_id}"
 
 
 def every_call(calls: list[Json]) -> Iterator[Json]:
