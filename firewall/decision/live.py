@@ -75,7 +75,6 @@ class LiveWorld:
         self.placement: Placement | None = None
 
     async def carrier(self, request: Request, calls: tuple[Call, ...], registry: Registry) -> Call:
-        require_no_replay(self._prior.intent if self._prior else None, request)
         anchored = await self._store.look(lambda db: anchored_carrier(db, request, calls, now()))
         return anchored or await build_carrier(self._chain.node, request, calls, registry)
 

@@ -1,14 +1,17 @@
 """Accounting for every nonce that a watched account has used."""
 
 from collections import Counter
-from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 
 from decoders.primitives import Address, to_hex
-from firewall.node.errors import answer
+from firewall.clock import now
+from firewall.node.errors import NodeUnavailable, answer
 from firewall.store import bindings, protected, settlements
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
+from firewall.store.settlements import Settlement
+from firewall.watcher import settling
 from firewall.watcher.evidence import (
     NoHistory,
     NonceUse,
@@ -27,19 +30,45 @@ class Nonces:
     def __init__(self) -> None:
         self._unproven: Counter[tuple[Address, int]] = Counter()
 
-    async def account_for(self, poll: Poll, waiting: Iterable[Binding]) -> None:
-        suspects = await poll.store.write(partial(_unexplained, poll, list(waiting)))
+    async def account_for(self, poll: Poll, waiting: list[Binding]) -> None:
+        for settled in await poll.store.look(partial(_used_before, poll, waiting)):
+            await _end_latecomers(poll, settled)
+        suspects = await poll.store.write(partial(_unexplained, poll, waiting))
         streaks, self._unproven = self._unproven, Counter()
         for account, nonce in suspects:
-            try:
-                use = await find_nonce_use(poll.chain.node, account, nonce, poll.final_block)
-                if use is None or await _settle(poll, account, nonce, use):
-                    continue
-            except NoHistory:
-                pass
-            self._unproven[account, nonce] = streaks[account, nonce] + 1
-            if self._unproven[account, nonce] >= _POLLS_WITHOUT_PROOF:
-                await _settle_unproven(poll, account, nonce)
+            # One that the node cannot tell of must not blind the watcher to the rest.
+            with suppress(NodeUnavailable):
+                if await _is_unproven(poll, account, nonce):
+                    self._unproven[account, nonce] = streaks[account, nonce] + 1
+                if self._unproven[account, nonce] >= _POLLS_WITHOUT_PROOF:
+                    await _settle_unproven(poll, account, nonce)
+
+
+async def _is_unproven(poll: Poll, account: Address, nonce: int) -> bool:
+    """Settles the nonce if the node can show what used it."""
+    try:
+        use = await find_nonce_use(poll.chain.node, account, nonce, poll.final_block)
+    except NoHistory:
+        return True
+    return use is not None and not await _settle(poll, account, nonce, use)
+
+
+def _used_before(poll: Poll, waiting: list[Binding], db: Db) -> list[Settlement]:
+    """The settlements of nonces that an intent still waits on, as when a lagging node gave one."""
+    found = (
+        settlements.of_nonce(db, poll.chain_id, binding.signer, binding.nonces.start)
+        for binding in waiting
+        if bindings.get(db, binding.id).state in ("unsent", "forwarded")
+    )
+    return [each for each in dict.fromkeys(found) if each]
+
+
+async def _end_latecomers(poll: Poll, settled: Settlement) -> None:
+    found_in = await block_hash(poll.chain.node, settled.block_number)
+    if found_in == settled.block_hash:
+        await poll.store.write(lambda db: settling.end_latecomers(db, settled, now()))
+    elif found_in is not None:
+        await poll.store.write(lambda db: settling.undo(db, settled, now()))
 
 
 def _unexplained(poll: Poll, waiting: list[Binding], db: Db) -> list[tuple[Address, int]]:

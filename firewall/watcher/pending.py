@@ -1,12 +1,13 @@
 """Following each forwarded or reported transaction until it has a receipt."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 from decoders.primitives import to_hex
 from firewall.clock import now
-from firewall.node.errors import answer
+from firewall.node.errors import NodeUnavailable, answer
 from firewall.store import audit, bindings, intents
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
@@ -36,21 +37,27 @@ class Pending:
     async def follow(self, poll: Poll, forwarded: dict[Binding, tuple[bytes, ...]]) -> None:
         self._progress = {b.id: self._progress.get(b.id) or _Progress() for b in forwarded}
         for binding, hashes in forwarded.items():
-            progress = self._progress[binding.id]
-            is_nonce_used = (
-                bool(binding.nonces) and binding.nonces.start < poll.counts[binding.signer]
-            )
-            if is_nonce_used or time.monotonic() >= progress.due_at:
-                wait = min(poll.interval * 2 ** min(progress.tries, 16), _LONGEST_WAIT)
-                progress.tries += 1
-                progress.due_at = time.monotonic() + wait - poll.interval / 2
-                look = _look_for_transaction if binding.nonces else _look_for_operation
-                is_known = any([await look(poll, binding, sent) for sent in hashes])
-                progress.misses = 0 if is_known or is_nonce_used else progress.misses + 1
-                if progress.misses == _MISSES_FOR_A_DROP:
-                    await poll.store.write(partial(_note_drop, binding))
-            if not progress.is_alerted and not is_nonce_used:
-                progress.is_alerted = await poll.store.write(partial(_alert_if_overdue, binding))
+            # One that the node cannot tell of must not blind the watcher to the rest.
+            with suppress(NodeUnavailable):
+                await _follow(poll, binding, hashes, self._progress[binding.id])
+
+
+async def _follow(
+    poll: Poll, binding: Binding, hashes: tuple[bytes, ...], progress: _Progress
+) -> None:
+    is_nonce_used = bool(binding.nonces) and binding.nonces.start < poll.counts[binding.signer]
+    if not progress.is_alerted and not is_nonce_used:
+        progress.is_alerted = await poll.store.look(partial(_alert_if_overdue, binding))
+    if not is_nonce_used and time.monotonic() < progress.due_at:
+        return
+    wait = min(poll.interval * 2 ** min(progress.tries, 16), _LONGEST_WAIT)
+    progress.tries += 1
+    progress.due_at = time.monotonic() + wait - poll.interval / 2
+    look = _look_for_transaction if binding.nonces else _look_for_operation
+    is_known = any([await look(poll, binding, sent) for sent in hashes])
+    progress.misses = 0 if is_known or is_nonce_used else progress.misses + 1
+    if progress.misses == _MISSES_FOR_A_DROP:
+        await poll.store.write(partial(_note_drop, binding))
 
 
 async def _look_for_transaction(poll: Poll, binding: Binding, sent: bytes) -> bool:

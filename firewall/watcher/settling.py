@@ -54,6 +54,13 @@ def settle_foreign(db: Db, settled: Settlement, departures: Sequence[Departure],
     _end_losers(db, (b for b in rivals if b.intent_id not in failed), "replaced", settled, now)
 
 
+def end_latecomers(db: Db, settled: Settlement, now: int) -> None:
+    """What was validated on a nonce that had been used already can never be mined."""
+    rivals = _on_nonces(db, settled)
+    _unseat(db, rivals)
+    _end_losers(db, rivals, "replaced", settled, now)
+
+
 def fail_as_mismatch(db: Db, departure: Departure, mined_hash: bytes, now: int) -> None:
     binding, fields = departure.binding, list(departure.fields)
     # Funds may have moved, so it counts as having left: its envelope and budget stay used.

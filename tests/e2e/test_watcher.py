@@ -352,3 +352,37 @@ def test_the_breaker_for_all_stops_every_agent_but_no_read(serve, anvil, payer):
     firewall.cli("breaker", "reset", "--all", "--note", "rotated")
     one.send(payer, verdict)
     assert [breaker["agent"] for breaker in firewall.breakers] == ["two"]
+
+
+def test_an_intent_on_a_nonce_that_a_lagging_node_gave_again_is_ended(
+    serve, relay_to, anvil, payer
+):
+    def behind(call, forward):
+        return {"result": "0x0"} if call["params"][1] in ("latest", "pending") else forward()
+
+    firewall = serve(node := relay_to(anvil), poll_interval="3s")
+    firewall.mandate(limits={"native": {"daily": "2 ETH"}})
+    firewall.carry_out(payer, payment(anvil, payer))
+    node.faults["eth_getTransactionCount"] = behind
+    verdict = firewall.validate(payment(anvil, payer))
+    with pytest.raises(Exception, match=r"nonce too low|no-intent"):
+        firewall.send(payer, verdict)
+    assert firewall.ended(verdict)["failure"]["reason"] == "replaced"
+    assert (firewall.spent(), firewall.breakers) == ((ETHER, 0), [])
+
+
+def test_a_transaction_that_cannot_be_looked_up_hides_no_bypass(serve, relay_to, anvil, payer):
+    other = anvil.accounts[2]
+    firewall = serve(
+        node := relay_to(anvil), agents={"t": {"accounts": [payer.address, other.address]}}
+    )
+    polls(node, 2)
+    node.faults["eth_getTransactionByHash"] = rpc_error(
+        -32000, "transaction indexing is in progress"
+    )
+    node.faults["eth_getBlockByNumber"] = lambda call, forward: (
+        {"result": {}} if call["params"] == ["0x1", True] else forward()
+    )
+    firewall.send(payer, firewall.validate(payment(anvil, payer)))
+    anvil.send({"to": stranger()}, other)
+    assert other.address in until(lambda: firewall.breakers)[0]["reason"]
