@@ -89,7 +89,16 @@ class Office:
             now(),
             document.expires,
         )
-        return await self._shown(lambda db: _save(db, mandate, "created", terms=draft.written))
+
+        def write(db: Db) -> Json:
+            # Or else one agent could be answered under another's mandate, and read its terms.
+            holders = {other.agent for other in mandates.of_delegate(db, mandate.delegate)}
+            holders |= {mandate.delegate} & agents.keys()
+            if mandate.agent and holders - {None, mandate.agent}:
+                raise draft.fault(("delegate",), "is another agent's")
+            return _save(db, mandate, "created", terms=draft.written)
+
+        return await self._shown(write)
 
     async def adjust(self, mandate_id: str, text: str, name: str = "change") -> Json:
         before = await self._store.write(lambda db: find(db, mandate_id))

@@ -113,3 +113,10 @@ def test_errors(daemon, verify):
     assert daemon.agent("portal-key").post({"jsonrpc": "2.0", "id": 1, "method": "eth_chainId"})[
         "error"
     ]
+
+
+def test_two_agents_cannot_share_a_delegate(daemon):
+    daemon.mandate(agent="bot", delegate=BOT, scope=SCOPE)
+    for taken in (BOT, "bot"):
+        with pytest.raises(Exception, match="delegate is another agent's"):
+            daemon.mandate(agent="hasty", delegate=taken, scope=SCOPE)
