@@ -12,7 +12,7 @@ from firewall.decoded_json import call_tree_json, movement_json, signature_json
 from firewall.refusal import Refusal
 from firewall.settings import Settings
 from firewall.strict_json import Json
-from firewall.text import excerpt
+from firewall.text import excerpt, visible
 from rules.gather import Decoded, describe_amount, token_info
 from rules.source.values import parse_integer
 
@@ -33,7 +33,8 @@ def decode_row(row: Any, line: int, settings: Settings) -> Json:
             raise Malformed(row.cause if isinstance(row, Refusal) else "a row must be an object")
         decoded = _decode(row, settings, result)
     except (Malformed, LimitExceeded) as fault:
-        return result | {"status": "malformed", "error": str(fault), "calls": [], "movements": []}
+        cause = visible(str(fault))
+        return result | {"status": "malformed", "error": cause, "calls": [], "movements": []}
     signature = decoded.signature
     status = overall_status(decoded.calls)
     if signature:

@@ -79,7 +79,8 @@ def from_text(parse: Callable[[str], T]) -> Callable[[object], T]:
 
 def parse_endpoint(text: str) -> Endpoint:
     host, _, port = text.rpartition(":")
-    if not host or not port.isascii() or not port.isdigit() or int(port) > 65535:
+    is_port = port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535
+    if not host or not host.isprintable() or not is_port:
         raise ValueError("must be HOST:PORT, such as 127.0.0.1:8545")
     return Endpoint(host.strip("[]"), int(port))
 
@@ -103,7 +104,13 @@ def url_of(*schemes: str) -> Callable[[str], str]:
 def _path(given: object, info: ValidationInfo) -> Path:
     """Relative to the configuration file. $CREDENTIALS_DIRECTORY and the like are expanded."""
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / Path(os.path.expandvars(from_text(str)(given))).expanduser()
+    text = os.path.expandvars(from_text(str)(given))
+    if "\0" in text:
+        raise ValueError("cannot hold a null character")
+    try:
+        return folder / Path(text).expanduser()
+    except RuntimeError:
+        raise ValueError("starts with the home directory of a user who has none") from None
 
 
 def _secret_from_file(given: object, info: ValidationInfo) -> str:
@@ -134,7 +141,7 @@ Whole = Annotated[int, BeforeValidator(from_text(parse_integer)), Field(ge=0, le
 Count = Annotated[Whole, Field(gt=0)]
 Seconds = Annotated[int, BeforeValidator(from_text(parse_duration)), Field(le=10**9)]
 Period = Annotated[Seconds, Field(gt=0)]
-Size = Annotated[int, BeforeValidator(from_text(parse_size)), Field(gt=0)]
+Size = Annotated[int, BeforeValidator(from_text(parse_size)), Field(gt=0, le=2**40)]
 TypedAddress = Annotated[Address, PlainValidator(from_text(parse_typed_address))]
 Addresses = Annotated[tuple[TypedAddress, ...], OneOrMany]
 Names = Annotated[tuple[str, ...], OneOrMany]

@@ -8,7 +8,7 @@ from typing import Any
 
 from decoders.model import Malformed
 from decoders.primitives import Address, parse_address
-from decoders.transaction import Transaction, parse_transaction_fields
+from decoders.transaction import FIELD_NAMES, Transaction, parse_transaction_fields
 from firewall.envelope.canonical import signed_message
 from firewall.envelope.parse import Envelope, parse_envelope
 from firewall.refusal import Refusal
@@ -22,8 +22,11 @@ Wish = Mapping[str, Any]
 
 _OPTIONS = ("from", "reason", "transactions", "userOperation", "entryPoint")
 _FEE_KEYS = ("type", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas")
+_PRICE_KEYS = ("gasPrice", "maxFeePerGas", "maxPriorityFeePerGas", "maxFeePerBlobGas")
 _MAX_REASON = 1000
 _MAX_NONCE = 2**62
+_MAX_PRICE = 2**96
+"""Some nodes cannot read a higher one, and would seem to be failing."""
 
 
 @dataclass(frozen=True)
@@ -222,6 +225,9 @@ def _wishes(given: object, signer: Address, chain_id: int) -> list[Wish]:
             )
         if wish.get("nonce", 0) > _MAX_NONCE:
             raise _bad(f"{path}.nonce is beyond what any account can reach")
+        for key in _PRICE_KEYS:
+            if wish.get(FIELD_NAMES[key], 0) > _MAX_PRICE:
+                raise _bad(f"{path}.{key} is beyond what any account can pay")
         wishes.append(wish)
     return wishes
 

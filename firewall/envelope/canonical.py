@@ -7,6 +7,8 @@ import rfc8785
 
 from firewall.refusal import Refusal
 from firewall.strict_json import Json
+from firewall.text import excerpt
+from firewall.validation import Path, dotted
 
 Coverage = Literal["envelope", "content"]
 
@@ -18,10 +20,10 @@ def signed_message(document: Json, coverage: Coverage) -> bytes:
     covered = {key: value for key, value in document.items() if key != "risk"}
     if producer := covered.get("producer"):
         covered["producer"] = {key: value for key, value in producer.items() if key != "signature"}
-    return _canonical(covered, "")
+    return _canonical(covered)
 
 
-def _canonical(value: Any, path: str) -> bytes:
+def _canonical(value: Any, *path: str) -> bytes:
     try:
         try:
             return rfc8785.dumps(value)
@@ -31,15 +33,15 @@ def _canonical(value: Any, path: str) -> bytes:
         raise Refusal("schema-invalid", f"the envelope is not plain JSON: {error}") from None
 
 
-def _as_doubles(value: Any, path: str) -> Any:
+def _as_doubles(value: Any, path: Path) -> Any:
     """RFC 8785 reads numbers as doubles. One that would change is not what was signed."""
     if isinstance(value, dict):
-        return {key: _as_doubles(item, f"{path}.{key}") for key, item in value.items()}
+        return {key: _as_doubles(item, (*path, key)) for key, item in value.items()}
     if isinstance(value, list):
-        return [_as_doubles(item, f"{path}.{index}") for index, item in enumerate(value)]
+        return [_as_doubles(item, (*path, index)) for index, item in enumerate(value)]
     if not isinstance(value, int) or abs(value) < 2**53:
         return value
     if abs(value) < 10**308 and Decimal(repr(float(value))) == value:
         return float(value)
-    cause = f"{path.lstrip('.')[:200]} is too large for a JSON number, so write it as text"
+    cause = f"{excerpt(dotted(path), 200)} is too large for a JSON number, so write it as text"
     raise Refusal("schema-invalid", cause)

@@ -2,13 +2,15 @@
 
 import re
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 from pydantic.alias_generators import to_camel
 
 from decoders.model import NATIVE, MovementKind, Operation, Standard, Token
 from decoders.primitives import UINT256_MAX, Address, parse_address, parse_bytes, parse_quantity
+
+T = TypeVar("T")
 
 MAX_CHAIN_ID = 2**53 - 1
 
@@ -71,6 +73,8 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 UnixTime = Annotated[Whole, Field(ge=0, le=2**53 - 1)]
 Url = Annotated[str, AfterValidator(_url)]
 Text = Annotated[str, Field(min_length=1)]
+Many = Annotated[list[T], Field(fail_fast=True)]
+"""Only its first bad item is reported: a million would take gigabytes to list."""
 RiskAction = Literal["ALLOW", "WARN", "BLOCK"]
 
 
@@ -108,7 +112,7 @@ class RiskWarning(Model):
 class Risk(Model):
     action: RiskAction
     score: Annotated[float, Field(ge=0, le=100)] | None = None
-    warnings: list[RiskWarning]
+    warnings: Many[RiskWarning]
 
 
 class Capabilities(Model):
@@ -166,8 +170,8 @@ class Estimation(Model):
 
 class Metadata(Model):
     protocol: Text
-    token_movements: list[TokenMovement]
-    counterparties: list[Counterparty]
+    token_movements: Many[TokenMovement]
+    counterparties: Many[Counterparty]
     estimation: Estimation | None = None
     estimated_gas: Amount | None = None
 
@@ -187,7 +191,7 @@ class _Content(Model):
 
 
 class TransactionContent(_Content):
-    calls: list[EvmCall]
+    calls: Many[EvmCall]
     validity: Validity
     metadata: Metadata
 

@@ -145,7 +145,9 @@ def test_an_nft_transfer_names_its_token_id():
 
 def test_a_flood_of_faults_is_cut_short():
     refusal = refusal_of(example({"content.calls": [{}] * 1000}))
-    assert refusal.details["fields"] == [f"content.calls.{n}.to" for n in range(10)]
+    assert refusal.details["fields"] == ["content.calls.0.to"]
+    refusal = refusal_of(example({"content.metadata.tokenMovements.0": {}, "risk": {"score": -1}}))
+    assert len(refusal.details["fields"]) == 10
 
 
 def paths_in(value, prefix=""):
