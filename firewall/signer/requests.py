@@ -13,6 +13,7 @@ from firewall.refusal import Refusal
 from firewall.store import bindings, cases, intents
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
+from firewall.store.intents import Intent
 from firewall.strict_json import Json
 
 _CONTENT = {"to": None, "value": 0, "data": b"", "authorizations": (), "blob_hashes": ()}
@@ -29,36 +30,70 @@ _DOMAIN_TYPES = {
 @dataclass(frozen=True, slots=True)
 class Meant:
     binding: Binding
-    repriced: Request | None
-    """Its intent's request again, if the caller now wants other gas or fees."""
+    again: Request | None
+    """Its intent's request, if that must be validated again: for other fees, or to fill a gap."""
 
 
 def find_meant(db: Db, request: Request, now: int) -> Meant | None:
     """Clients leave fields out and estimate gas themselves, so it is found by what it does."""
     lifecycle.expire_overdue(db, now)
     (wish,) = request.wishes
-    if "nonce" in wish:
-        found = bindings.on_nonce(db, request.chain_id, request.signer, wish["nonce"])
-        candidates = [b for b in reversed(found) if b.state in ("unsent", "forwarded")]
-    else:
-        unsent = bindings.in_state(db, request.chain_id, "unsent")
-        candidates = [b for b in unsent if b.signer == request.signer and b.nonces]
-        candidates.sort(key=lambda binding: binding.nonces.start)
-    for binding in candidates:
-        validated = binding.transaction
-        if any(getattr(validated, key) != wish.get(key, none) for key, none in _CONTENT.items()):
+    for binding in _candidates(db, request):
+        if not has_content(binding.transaction, wish):
             continue
         intent = intents.get(db, binding.intent_id)
         if intent.agent != request.agent:
             continue
-        if _has_price(validated, wish):
+        if "nonce" not in wish and not is_wanted(db, intent, binding, now):
+            continue
+        is_stranded = binding.yields and not intent.has_left and "nonce" not in wish
+        if binding.state == "mined" or (_has_price(binding.transaction, wish) and not is_stranded):
             return Meant(binding, None)
-        earlier = Request.from_json(cases.inputs(db, intent.event_seq)["request"])
-        if binding.has_left and earlier.is_repeatable:
+        earlier = request_of(db, intent)
+        if intent.has_left and earlier.is_repeatable:
             # Validating that request again would be a second payment, on the next nonce.
             return None
         return Meant(binding, _repriced(earlier, request, binding.position, len(intent.current)))
     return None
+
+
+def has_content(validated: Transaction, wish: Wish) -> bool:
+    return all(getattr(validated, key) == wish.get(key, none) for key, none in _CONTENT.items())
+
+
+def is_unsent_or_failed(binding: Binding) -> bool:
+    return binding.state == "unsent" or (binding.state == "forwarded" and binding.yields)
+
+
+def waiting(db: Db, chain_id: int) -> list[Binding]:
+    """The transactions that the node may lack, lowest nonce first."""
+    found = (
+        *bindings.in_state(db, chain_id, "unsent"),
+        *bindings.in_state(db, chain_id, "forwarded"),
+    )
+    transactions = (b for b in found if b.nonces and is_unsent_or_failed(b))
+    return sorted(transactions, key=lambda binding: binding.nonces.start)
+
+
+def is_wanted(db: Db, intent: Intent, binding: Binding, now: int) -> bool:
+    """For one of `waiting`. A send that failed is retried only while it is fresh and in place."""
+    if binding.state == "unsent":
+        return True
+    on_nonce = bindings.on_nonce(db, binding.chain_id, binding.signer, binding.nonces.start)
+    is_outbid = any(other.id > binding.id and other.state != "void" for other in on_nonce)
+    return now <= intent.expires_at and not is_outbid
+
+
+def request_of(db: Db, intent: Intent) -> Request:
+    return Request.from_json(cases.inputs(db, intent.event_seq)["request"])
+
+
+def released_digest(db: Db, request: Request) -> bytes | None:
+    """Of a signature envelope that this agent has had signed already."""
+    intent = intents.with_replay_key(db, request.lookup_keys)
+    if intent is None or (intent.identity, intent.agent) != (request.identity, request.agent):
+        return None
+    return next((b.signable.digest for b in intent.bindings if b.state == "signed"), None)
 
 
 def complete_transaction(request: Request) -> Transaction | None:
@@ -86,6 +121,14 @@ def validated_message(request: Request) -> Json | bytes:
         {"name": k, "type": kind} for k, kind in _DOMAIN_TYPES.items() if k in typed["domain"]
     ]
     return typed | {"types": {"EIP712Domain": members} | typed["types"]}
+
+
+def _candidates(db: Db, request: Request) -> list[Binding]:
+    (wish,) = request.wishes
+    if "nonce" in wish:
+        found = bindings.on_nonce(db, request.chain_id, request.signer, wish["nonce"])
+        return [b for b in reversed(found) if b.state in ("unsent", "forwarded", "mined")]
+    return [b for b in waiting(db, request.chain_id) if b.signer == request.signer]
 
 
 def _has_price(validated: Transaction, wish: Wish) -> bool:

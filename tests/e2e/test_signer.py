@@ -9,6 +9,7 @@ from eth_account import Account
 from eth_account.messages import encode_defunct, encode_typed_data
 from web3 import Web3
 
+from tests.support.crew import ether
 from tests.support.daemon import cli, refused, signed
 from tests.support.envelopes import (
     ETHER,
@@ -46,7 +47,7 @@ def test_firewall_send_validates_signs_and_forwards(keyless, anvil, payer):
 
     assert len(verdict["txHashes"]) == 2
     assert firewall.ended(verdict)["status"] == "confirmed"
-    assert [anvil.w3.eth.get_balance(payee) for payee in payees] == [ETHER, ETHER]
+    assert [ether(anvil, payee) for payee in payees] == [ETHER, ETHER]
     with refused("replayed-envelope", anvil):
         firewall.rpc("firewall_send", batch)
 
@@ -88,7 +89,7 @@ def test_no_request_of_its_own_gets_anything_else_signed(keyless, relay_to, anvi
 
     for code, method, *params in (
         ("method-not-allowed", "eth_sign", me, "0x" + "11" * 32),
-        ("method-not-allowed", "eth_signTypedData", me, drain),
+        ("method-not-allowed", "eth_signTypedData_v3", me, drain),
         ("no-intent", "eth_signTypedData_v4", me, json.dumps(drain)),
         ("no-intent", "personal_sign", "0x" + "11" * 32, me),
         ("no-intent", "personal_sign", verdict["transactions"][0]["intentHash"], me),
@@ -154,7 +155,7 @@ def test_a_judged_agent_can_make_the_same_payment_twice_at_once(keyless, anvil, 
     fields = {"to": payee, "value": "0x1"}
     with ThreadPoolExecutor(4) as pool:
         sent = set(pool.map(lambda _: firewall.rpc("eth_sendTransaction", fields), range(4)))
-    assert (len(sent), anvil.w3.eth.get_balance(payee)) == (4, 4)
+    assert (len(sent), ether(anvil, payee)) == (4, 4)
     with refused("unbounded-approval", anvil):
         firewall.rpc("eth_sendTransaction", call(token.functions.approve(payee, MAX)))
 
@@ -166,7 +167,7 @@ def test_a_fee_bump_of_a_judged_send_is_not_a_second_payment(keyless, anvil, pay
     dearer = {"nonce": "0x0", "maxFeePerGas": hex(8 * GWEI), "maxPriorityFeePerGas": hex(4 * GWEI)}
     firewall.rpc("eth_sendTransaction", fields | dearer)
     anvil.rpc("anvil_mine", 2)
-    assert anvil.w3.eth.get_balance(payee) == 1
+    assert ether(anvil, payee) == 1
 
 
 def test_judged_messages_meet_the_rules_and_the_mandate(keyless, anvil, payer, token):
