@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
 	--constraint requirements-dev.txt
 
-.PHONY: help run test lint lock
+.PHONY: help run test fuzz crash bench lint lock
 .NOTPARALLEL:
 .SILENT:
 
@@ -14,6 +14,9 @@ help:
 	echo "make run               the demo on a local chain; PORT=8545 is the default"
 	echo "make run UPSTREAM=URL  the firewall in front of your own node"
 	echo "make test              the tests; ARGS='-k gate' goes to pytest"
+	echo "make fuzz              the fuzzers, for minutes and with a fresh seed; FUZZ_SEED=N repeats one"
+	echo "make crash             kill the daemon 500 times during payments"
+	echo "make bench             the proxy benchmark; ARGS names the measures to run"
 	echo "make lint              ruff, mypy and import-linter"
 	echo "make lock              pin new dependencies; ARGS=--upgrade renews every pin"
 
@@ -29,6 +32,20 @@ endif
 
 test: .venv/.full node_modules/.full
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile $(ARGS)
+
+# `make test` runs each fuzzer at a scale of 1, with a fixed seed.
+FUZZ_SCALE ?= 20
+fuzz: .venv/.full node_modules/.full
+	seed=$${FUZZ_SEED:-$$($(BIN)/python -c 'import secrets; print(secrets.randbits(32))')}; \
+	echo "To repeat this run: make fuzz FUZZ_SEED=$$seed FUZZ_SCALE=$(FUZZ_SCALE)"; \
+	FUZZ_SEED=$$seed FUZZ_SCALE=$(FUZZ_SCALE) $(BIN)/pytest tests/fuzz --timeout 0 \
+		--numprocesses auto --maxprocesses 8 --dist loadfile $(ARGS)
+
+crash: .venv/.full node_modules/.full
+	CRASH_KILLS=500 $(BIN)/pytest tests/e2e/test_crashes.py --timeout 0 $(ARGS)
+
+bench: .venv/.full node_modules/.full
+	$(BIN)/python -m benchmarks.proxy $(ARGS)
 
 lint: .venv/.full
 	$(BIN)/ruff check .
