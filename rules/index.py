@@ -16,13 +16,15 @@ class RuleIndex:
         self._rules = rules
         self._all = (1 << len(rules)) - 1
         self._indifferent: dict[Field, int] = defaultdict(lambda: self._all)
-        self._wanting: dict[Field, dict[Hashable, int]] = defaultdict(dict)
+        self._wanting: dict[Field, dict[Hashable, tuple[int, int]]] = defaultdict(dict)
+        """Each set is shifted down to its first rule, or many small ones would fill the memory."""
         for position, rule in enumerate(rules):
             for field, values in rule.condition.guards().items():
                 self._indifferent[field] &= ~(1 << position)
                 wanting = self._wanting[field]
                 for value in values:
-                    wanting[value] = wanting.get(value, 0) | 1 << position
+                    first, bits = wanting.get(value, (position, 0))
+                    wanting[value] = first, bits | 1 << position - first
 
     def candidates(self, view: View) -> Iterator[Rule]:
         """In order, every rule that could fire, and some that will not."""
@@ -32,7 +34,8 @@ class RuleIndex:
             if not isinstance(value, Undetermined):
                 passing = indifferent
                 for each in value if isinstance(value, tuple) else (value,):
-                    passing |= self._wanting[field].get(each, 0)
+                    first, bits = self._wanting[field].get(each, (0, 0))
+                    passing |= bits << first
                 left &= passing
         return (
             rule for rule, bit in zip(self._rules, f"{left:b}"[::-1], strict=False) if bit == "1"

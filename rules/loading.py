@@ -15,7 +15,7 @@ from rules.format.contracts import teach
 from rules.format.definitions import Definitions
 from rules.format.files import Pack, PackFiles
 from rules.policy import PackInfo, Policy
-from rules.source.faults import Fault, PackError, Remarks
+from rules.source.faults import MAX_FAULTS, Fault, PackError, Remarks
 from rules.source.values import format_timestamp
 from rules.source.yaml_tree import Node
 
@@ -118,4 +118,4 @@ def _learn_contracts(
 
 
 def _error(faults: Sequence[Fault]) -> PackError:
-    return PackError(sorted(set(faults)))
+    return PackError(sorted(set(faults))[:MAX_FAULTS])

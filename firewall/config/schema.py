@@ -147,7 +147,7 @@ class Limits(Section):
     json_depth: Annotated[Count, Field(le=256)] = 64
     call_nesting: Annotated[Count, Field(le=64)] = 8
     decoded_calls: Count = 1024
-    pack: Size = 8 * 2**20
+    pack: Annotated[Size, Field(le=2**30)] = 8 * 2**20
     open_intents: Count = 1000
     websockets: Count = 64
     subscriptions: Count = 64

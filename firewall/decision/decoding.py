@@ -18,7 +18,7 @@ from decoders.user_operation import (
     user_operation_hash,
 )
 from firewall.decision.envelope_claims import declared_movements
-from firewall.decision.request import Request
+from firewall.decision.request import MAX_PRICE, Request
 from firewall.envelope.schema import SignatureContent
 from firewall.refusal import Refusal
 from firewall.simulation.model import Step
@@ -29,6 +29,8 @@ from rules.gather import Decoded
 
 _INTRINSIC_GAS = 21_000
 _GAS_PER_BYTE = 16
+_MOST_GAS = 2**62
+"""A node cannot read much more."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +63,8 @@ class BoundOperation:
         op, root = self.operation, decoded.calls[0]
         calls = [child.call for child in root.children]
         if op.paymaster or op.authorization or [call.data for call in calls] != [op.call_data]:
+            return None
+        if op.call_gas_limit > _MOST_GAS or op.max_fee_per_gas > MAX_PRICE:
             return None
         return {
             "from": str(self.entry_point),
@@ -111,6 +115,7 @@ def decode_request(
     decoding = Decoding(registry, limits)
     content = request.envelope.model.content if request.envelope else None
     try:
+        decoding.count(sum(len(wish.get("authorizations", ())) for wish in request.wishes))
         if len(declared_movements(request.envelope)) > limits.decoded_calls:
             raise LimitExceeded("decoded_calls", limits.decoded_calls)
         if isinstance(content, SignatureContent):

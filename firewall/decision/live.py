@@ -23,7 +23,7 @@ from firewall.decision.replay import require_no_replay
 from firewall.decision.request import Request, differing_content
 from firewall.decision.world import Observation
 from firewall.node.client import RpcCall
-from firewall.node.errors import NodeError, NodeUnavailable, quantity, record
+from firewall.node.errors import NodeError, NodeUnavailable, counter, quantity, record
 from firewall.offload import compute
 from firewall.refusal import Refusal
 from firewall.simulation.model import Backend, Scene, Step, refused_step, step_of, unpriced
@@ -141,7 +141,7 @@ class LiveWorld:
             *cache.questions(missing),
         ]
         _, mined, pending, block, price, tip, code, *rest = await self._chain.node.batch(questions)
-        counts = Counts(quantity(mined), max(quantity(mined), quantity(pending)))
+        counts = Counts(counter(mined), max(counter(mined), counter(pending)))
         tokens |= cache.learn(missing, rest[len(calls) :])
         block = record(block)
         return _Survey(

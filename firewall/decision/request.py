@@ -25,7 +25,7 @@ _FEE_KEYS = ("type", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas")
 _PRICE_KEYS = ("gasPrice", "maxFeePerGas", "maxPriorityFeePerGas", "maxFeePerBlobGas")
 _MAX_REASON = 1000
 _MAX_NONCE = 2**62
-_MAX_PRICE = 2**96
+MAX_PRICE = 2**96
 """Some nodes cannot read a higher one, and would seem to be failing."""
 
 
@@ -226,7 +226,7 @@ def _wishes(given: object, signer: Address, chain_id: int) -> list[Wish]:
         if wish.get("nonce", 0) > _MAX_NONCE:
             raise _bad(f"{path}.nonce is beyond what any account can reach")
         for key in _PRICE_KEYS:
-            if wish.get(FIELD_NAMES[key], 0) > _MAX_PRICE:
+            if wish.get(FIELD_NAMES[key], 0) > MAX_PRICE:
                 raise _bad(f"{path}.{key} is beyond what any account can pay")
         wishes.append(wish)
     return wishes

@@ -19,7 +19,7 @@ _BUSY = re.compile(
 _EXECUTION = re.compile(
     r"revert|insufficient (funds|balance)|out ?of ?(gas|funds)|invalid (opcode|jump)|evm error"
     r"|vm exception|intrinsic gas|gas required exceeds|gas limit|base ?fee|stack underflow"
-    r"|execution failed",
+    r"|execution failed|versioned hash|blob.?gas|gas uint64 overflow",
     re.IGNORECASE,
 )
 _ALREADY_KNOWN = re.compile(r"already ?(known|imported|exists)|known transaction", re.IGNORECASE)
@@ -73,6 +73,13 @@ def quantity(reply: Any) -> int:
     if not isinstance(text, str) or not re.fullmatch(r"0x[0-9a-fA-F]{1,64}", text):
         raise NodeUnavailable("the node answered with something that is not a number")
     return int(text, 16)
+
+
+def counter(reply: Any) -> int:
+    """A nonce, a block's number or an amount of gas. These are stored in 64 bits."""
+    if (number := quantity(reply)) >= 2**62:
+        raise NodeUnavailable("the node answered with a number that is too large")
+    return number
 
 
 def record(reply: Any) -> dict[str, Any]:

@@ -66,9 +66,9 @@ class SimulateV1:
             return Run((refused,))
         try:
             results = iter(reply[0]["calls"])
-            ahead, before, own, after = (
+            ahead, before, own, after = [
                 [next(results) for _ in part] for part in (scene.ahead, probes, steps, probes)
-            )
+            ]
             is_fee_hidden = bool(scene.base_fee) and not int(next(results)["returnData"], 16)
             earlier_logs = tuple(log for result in ahead for log in _outcome(result, scene).logs)
             outcomes = [

@@ -9,6 +9,7 @@ from decoders.model import Malformed
 from decoders.trace import read_trace
 from firewall.node.client import Node, RpcCall
 from firewall.node.errors import NodeUnavailable, record
+from firewall.refusal import Refusal
 from firewall.simulation.model import LOGGER, LOGGER_STEP, Outcome, Run, Scene, Step, refused_step
 from firewall.strict_json import Json, dumps
 
@@ -16,6 +17,9 @@ _CALL_TRACER: Json = {"tracer": "callTracer", "tracerConfig": {"withLog": True}}
 _STATE_TRACER = {"tracer": "prestateTracer", "tracerConfig": {"diffMode": True}}
 _ZERO_WORD = "0x" + "00" * 32
 _REMEMBERED_STATES = 64
+_MOST_EVENTS = 16_384
+"""Of one request. Each step has a block's gas to log with, and there can be a thousand."""
+_MOST_QUEUED_LOGS = 4 * _MOST_EVENTS
 
 
 class Tracer:
@@ -36,9 +40,12 @@ class Tracer:
 
     async def run(self, scene: Scene, steps: Sequence[Step]) -> Run:
         state, earlier_logs = await self._state_after_queue(scene)
-        outcomes = []
+        outcomes, events = [], 0
         for index, step in enumerate(steps, 1):
             outcome, state = await self._trace(scene, step, state, keep_state=index < len(steps))
+            events += len(outcome.logs) + len(outcome.native) + len(outcome.delegatecalls)
+            if events > _MOST_EVENTS:
+                outcome = Outcome(f"it logs over {_MOST_EVENTS} events", outcome.gas_used)
             outcomes.append(outcome)
             if outcome.error:
                 break
@@ -54,6 +61,9 @@ class Tracer:
         for step, key in zip(scene.ahead[done:], keys[done + 1 :], strict=True):
             outcome, state = await self._trace(scene, step, state, keep_state=True)
             logs += outcome.logs
+            if len(logs) > _MOST_QUEUED_LOGS:
+                cause = f"the transactions queued ahead of it log over {_MOST_QUEUED_LOGS} events"
+                raise Refusal("nonce-unavailable", cause)
             if len(self._states) >= _REMEMBERED_STATES:
                 del self._states[next(iter(self._states))]
             self._states[key] = (state, logs)

@@ -149,7 +149,10 @@ def overdue(db: Db, now: int) -> list[Intent]:
 
 
 def count_waiting(db: Db, agent: str) -> int:
-    query = "SELECT count(*) FROM intents WHERE is_waiting AND agent = ?"
+    """A large intent counts as many, since all that is unsent is loaded again and again."""
+    query = """SELECT total(max(1, (SELECT total(1 + length(body) / 16384) FROM bindings
+                                    WHERE intent_id = intents.id AND +state = 'unsent')))
+               FROM intents WHERE is_waiting AND agent = ?"""
     return int(db.execute(query, (agent,)).fetchone()[0])
 
 

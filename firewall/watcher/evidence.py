@@ -9,7 +9,7 @@ from decoders.logs import Log, parse_log
 from decoders.primitives import Address, parse_address, parse_bytes, to_hex
 from decoders.transaction import Authorization
 from firewall.node.client import Node
-from firewall.node.errors import NodeError, NodeUnavailable, quantity, record
+from firewall.node.errors import NodeError, NodeUnavailable, counter, quantity, record
 from firewall.strict_json import Json
 
 
@@ -75,7 +75,7 @@ def read_transaction(reply: Any) -> Seen:
         return Seen(
             parse_bytes(given["hash"]),
             parse_address(given["from"]),
-            quantity(given["nonce"]),
+            counter(given["nonce"]),
             parse_address(given["to"]) if given.get("to") else None,
             quantity(given["value"]),
             parse_bytes(given["input"]),
@@ -97,11 +97,11 @@ def read_receipt(reply: Any) -> Receipt:
         def optional(key: str) -> int:
             return quantity(given.get(key) or "0x0")
 
-        gas_used = quantity(given["gasUsed"])
+        gas_used = counter(given["gasUsed"])
         fee = gas_used * optional("effectiveGasPrice") + optional("l1Fee")
         fee += optional("blobGasUsed") * optional("blobGasPrice")
         return Receipt(
-            quantity(given["blockNumber"]),
+            counter(given["blockNumber"]),
             to_hex(parse_bytes(given["blockHash"])),
             quantity(given["status"]) == 1,
             gas_used,
@@ -116,7 +116,7 @@ def read_operation_receipt(reply: Any) -> Receipt:
     with _readable("user operation receipt"):
         bundle = read_receipt(given["receipt"])
         logs = tuple(map(parse_log, given["logs"]))
-        gas_used, fee = quantity(given["actualGasUsed"]), quantity(given["actualGasCost"])
+        gas_used, fee = counter(given["actualGasUsed"]), quantity(given["actualGasCost"])
         succeeded = given["success"] is True
         return Receipt(bundle.block_number, bundle.block_hash, succeeded, gas_used, fee, logs)
 

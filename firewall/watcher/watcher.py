@@ -8,7 +8,7 @@ from firewall import lifecycle
 from firewall.chain import Chain
 from firewall.clock import now
 from firewall.config.schema import Config
-from firewall.node.errors import quantity
+from firewall.node.errors import counter
 from firewall.periodic import repeat
 from firewall.runtime import Runtime
 from firewall.store import bindings, protected, settlements
@@ -49,7 +49,7 @@ class Watcher:
         chain_id = await node.chain_id()
         # The node client checks every answer to eth_chainId, which notices a swapped node.
         _, latest = await node.batch([("eth_chainId", ()), ("eth_blockNumber", ())])
-        head = quantity(latest)
+        head = counter(latest)
         await self._undo_reorgs(chain_id, head)
 
         watched = await store.write(partial(_what_to_watch, chain_id, settings.config))
@@ -70,7 +70,7 @@ class Watcher:
     async def _counts(self, accounts: list[Address], block: int) -> dict[Address, int]:
         questions = [("eth_getTransactionCount", (to_hex(each), hex(block))) for each in accounts]
         replies = await self._chain.node.batch(questions)
-        return dict(zip(accounts, map(quantity, replies), strict=True))
+        return dict(zip(accounts, map(counter, replies), strict=True))
 
     async def _undo_reorgs(self, chain_id: int, head: int) -> None:
         """If the newest settlement's block is still on the chain, so are all before it."""

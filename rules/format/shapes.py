@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from rules.source.faults import Fault, quoted, suggest
+from rules.source.faults import MAX_FAULTS, Fault, quoted, suggest
 from rules.source.yaml_tree import Entries, Items, Node, Scalar, is_null
 
 Schema = dict[str, Any]
@@ -76,7 +76,7 @@ class Many(Shape):
         nodes = node.items if isinstance(node, Items) else [] if is_null(node) else [node]
         if not nodes and not self.may_be_empty:
             faults.append(node.fault(f"{name} cannot be empty"))
-        values = (self.item.read(each, name, faults) for each in nodes)
+        values = (self.item.read(each, name, faults) for each in nodes if len(faults) < MAX_FAULTS)
         return [value for value in values if value is not None]
 
     def schema(self) -> Schema:

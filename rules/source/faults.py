@@ -4,6 +4,9 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+MAX_FAULTS = 1000
+"""A large file of the wrong kind would have millions."""
+
 
 @dataclass(frozen=True, slots=True, order=True)
 class Fault:
