@@ -134,6 +134,7 @@ HANDLERS: Mapping[str, Handler] = {
         "eth_sendTransaction": _send_transaction,
         "eth_signTransaction": _sign_transaction,
         "eth_signTypedData_v4": _sign_typed_data,
+        "eth_signTypedData": _sign_typed_data,
         "personal_sign": _personal_sign,
         **wallet_calls.HANDLERS,
     }.items()
