@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
 	--constraint requirements-dev.txt
 
-.PHONY: help run test fuzz crash bench lint lock
+.PHONY: help run test fuzz crash bench mutants lint lock
 .NOTPARALLEL:
 .SILENT:
 
@@ -16,6 +16,7 @@ help:
 	echo "make test              the tests; ARGS='-k gate' goes to pytest"
 	echo "make fuzz              the fuzzers, for minutes and with a fresh seed; FUZZ_SEED=N repeats one"
 	echo "make crash             kill the daemon 500 times during payments"
+	echo "make mutants           break each check in turn, and expect a test to fail"
 	echo "make bench             the proxy benchmark; ARGS names the measures to run"
 	echo "make lint              ruff, mypy and import-linter"
 	echo "make lock              pin new dependencies; ARGS=--upgrade renews every pin"
@@ -43,6 +44,9 @@ fuzz: .venv/.full node_modules/.full
 
 crash: .venv/.full node_modules/.full
 	CRASH_KILLS=500 $(BIN)/pytest tests/e2e/test_crashes.py --timeout 0 $(ARGS)
+
+mutants: .venv/.full node_modules/.full
+	$(BIN)/python -m tests.mutants
 
 bench: .venv/.full node_modules/.full
 	$(BIN)/python -m benchmarks.proxy $(ARGS)
