@@ -12,6 +12,7 @@ _UNSUPPORTED = re.compile(
     r"|does not exist|unknown method|disabled|upgrade|restricted|forbidden",
     re.IGNORECASE,
 )
+_ABOUT_A_METHOD = re.compile(r"method|namespace|\b(debug|eth)_[a-z]", re.IGNORECASE)
 _BUSY = re.compile(
     r"rate.?limit|too many requests|exceeded its|capacity|timed? ?out|try again|header not found",
     re.IGNORECASE,
@@ -47,9 +48,11 @@ class NodeError(Exception):
 
     @property
     def is_unsupported(self) -> bool:
+        """The method is missing. A block or a state can be "not found" too, and that passes."""
         if self.is_busy or self.is_execution_failure:
             return False
-        return self.code in _UNSUPPORTED_CODES or _UNSUPPORTED.search(self.message) is not None
+        says_so = _UNSUPPORTED.search(self.message) and _ABOUT_A_METHOD.search(self.message)
+        return self.code in _UNSUPPORTED_CODES or bool(says_so)
 
     @property
     def is_already_known(self) -> bool:

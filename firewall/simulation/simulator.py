@@ -31,8 +31,11 @@ class Simulator:
         """The best way that the node offers. Raises NodeUnavailable."""
         now = time.monotonic()
         if self._probed_at is None or now - self._probed_at > _SECONDS_BETWEEN_PROBES:
-            self._backend = await self._probe()
-            self._probed_at = now
+            replies = await self._node.batch([backend.probe() for backend in self._best_first])
+            self._backend = self._best_of(replies)
+            # An error of unknown meaning may pass, so "none" is not remembered on its word.
+            is_settled = self._backend is not None or not any(map(_is_fault, replies))
+            self._probed_at = now if is_settled else None
         return self._backend
 
     def forget(self) -> None:
@@ -80,17 +83,21 @@ class Simulator:
         before |= await read_allowances(self._node, in_doubt, scene.block_tag)
         return without_spending_reports(movements, before, raised)
 
-    async def _probe(self) -> Backend | None:
-        replies = await self._node.batch([backend.probe() for backend in self._best_first])
+    def _best_of(self, replies: Sequence[object]) -> Backend | None:
         for backend, reply in zip(self._best_first, replies, strict=True):
             if not isinstance(reply, NodeError):
                 if backend.shows_logs(reply):
                     return backend
-            elif reply.is_busy or (backend is self._backend and not reply.is_unsupported):
+            elif reply.is_busy or (backend is self._backend and _is_fault(reply)):
                 # A rate limit or a fault must not be taken for a missing method: that would
                 # switch simulation off.
                 answer(reply)
         return None
+
+
+def _is_fault(reply: object) -> bool:
+    """Of a probe's reply: it does not tell whether the node has the method."""
+    return isinstance(reply, NodeError) and not reply.is_unsupported
 
 
 def _attributed(logs: Sequence[Log], registry: Registry) -> Iterator[Movement]:

@@ -1,0 +1,48 @@
+"""The ways in which clients and providers word their errors, and what each is taken to mean."""
+
+import pytest
+
+from tests.support.daemon import refused
+from tests.support.envelopes import payment
+from tests.support.relay import rpc_error
+
+TRACER, SIMULATE = BACKENDS = ("debug_traceCall", "eth_simulateV1")
+
+
+def simulated_by(firewall, built):
+    return firewall.validate(built)["simulation"]["method"]
+
+
+@pytest.mark.parametrize(
+    "message", ["missing trie node abc (path ) state 0xabc is not available", "block not found"]
+)
+def test_missing_state_is_not_a_missing_method(serve, relay_to, anvil, payer, message):
+    node = relay_to(anvil)
+    firewall = serve(node)
+    assert simulated_by(firewall, payment(anvil, payer)) == TRACER
+    node.faults = dict.fromkeys(BACKENDS, rpc_error(-32000, message))
+    # The first fails in the simulation, and the second in the probe that follows.
+    for _ in range(2):
+        with refused("node-unavailable"):
+            firewall.validate(payment(anvil, payer))
+    node.faults = {}
+    assert simulated_by(firewall, payment(anvil, payer)) == TRACER
+
+
+def test_a_fault_at_the_first_probe_is_not_remembered(serve, relay_to, anvil, payer):
+    node = relay_to(anvil)
+    node.faults = dict.fromkeys(BACKENDS, rpc_error(-32603, "internal error"))
+    firewall = serve(node)
+    firewall.rpc("firewall_explain", payment(anvil, payer))
+    node.faults = {}
+    assert simulated_by(firewall, payment(anvil, payer)) == TRACER
+
+
+def test_a_method_refused_in_words_is_not_asked_for_again(serve, relay_to, anvil, payer):
+    node = relay_to(anvil)
+    node.faults = {m: rpc_error(-32600, f"{m} is not available on this plan") for m in BACKENDS}
+    firewall = serve(node)
+    assert simulated_by(firewall, payment(anvil, payer)) == "none"
+    probes = node.count(TRACER)
+    assert simulated_by(firewall, payment(anvil, payer)) == "none"
+    assert node.count(TRACER) == probes
