@@ -17,6 +17,7 @@ def terms(judgement: Judgement) -> Json:
         "content": _content(judgement),
         "outflows": {key: str(amount) for key, amount in _outflows(judgement).items()},
         "feePerGas": str(_fee_per_gas(judgement)),
+        "fee": str(_fee(judgement)),
     }
 
 
@@ -24,7 +25,10 @@ def covers(approved: Json | None, judgement: Judgement, finding: Finding) -> boo
     if approved is None or finding.verdict != "hold" or _key(finding) not in approved["findings"]:
         return False
     is_about_fees = finding.subject.startswith("transaction") or "fee" in finding.code
-    if is_about_fees and _fee_per_gas(judgement) > int(approved["feePerGas"]):
+    if is_about_fees and (
+        _fee_per_gas(judgement) > int(approved["feePerGas"])
+        or _fee(judgement) > int(approved["fee"])
+    ):
         return False
     return approved["content"] == _content(judgement) and all(
         amount <= int(approved["outflows"].get(key, -1))
@@ -50,6 +54,10 @@ def _outflows(judgement: Judgement) -> Counter[str]:
         if fact.direction == "out" and m.source in judgement.facts.accounts:
             totals[f"{m.kind} {m.token} {m.token_id} {m.recipient}"] += m.amount or 0
     return totals
+
+
+def _fee(judgement: Judgement) -> int:
+    return sum(fact.max_fee for fact in judgement.facts.transactions)
 
 
 def _fee_per_gas(judgement: Judgement) -> int:

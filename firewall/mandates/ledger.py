@@ -42,7 +42,9 @@ def charge(db: Db, reservation: Reservation, entry: Entry) -> None:
     for spender in entry.spenders:
         spared = by_service if spender == entry.service else None
         place = (reservation.mandate_id, entry.asset, entry.owner, spender)
-        for credit_id, remaining in credits.available(db, *place):
+        # A permit's submission renews the credit it draws on, so only a signature's will do.
+        is_submission = entry.kind == "grant" and spender == entry.service
+        for credit_id, remaining in credits.available(db, *place, signed_only=is_submission):
             if drawn := min(remaining, uncovered):
                 credits.draw(db, Draw(reservation.intent_id, credit_id, drawn, spared, entry.asset))
                 uncovered -= drawn
@@ -88,14 +90,18 @@ def follow(db: Db, intent: Intent, now: int) -> None:
 def _settle(
     db: Db, reservation: Reservation, intent: Intent, results: Sequence[Settlement], now: int
 ) -> None:
-    took_effect = any(result.succeeded for result in results)
+    took_effect = any(result.succeeded or result.failed_within for result in results)
     logged: Counter[str] = Counter()
     for result in results:
         for movement in result.outflows:
             if movement.token:
                 logged[asset_id(intent.chain_id, movement.token)] += movement.amount or 0
     if not took_effect:
-        _undo_allowances(db, intent.id, now, keep_draws=True)
+        # A reorg may revive it when the credit is gone, and then it pays for itself.
+        for draw in credits.draws_by(db, intent.id):
+            for bucket in filter(None, (draw.asset, draw.service_bucket)):
+                reservations.add_charge(db, reservation, Charge(bucket, "payment", draw.amount))
+        _undo_allowances(db, intent.id, now)
     charges = reservations.charges(db, intent.id)
     actual = [Charge(FEES, "fee", sum(result.fee for result in results))]
     # Logs say how much of a token left. Native value, and grants, stand as they were reserved.
@@ -116,7 +122,10 @@ def _paid(db: Db, intent_id: str, charges: Sequence[Charge], logged: Counter[str
     drawn: Counter[str] = Counter()
     for draw in credits.draws_by(db, intent_id):
         drawn[draw.asset] += draw.amount
-    paid = Counter({asset: max(amount - drawn[asset], 0) for asset, amount in logged.items()})
+    paid: Counter[str] = Counter()
+    for asset, amount in logged.items():
+        # A call that drew on a credit may have taken nothing, so the plain payments come first.
+        paid[asset] = max(amount - drawn[asset], min(amount, reserved[asset]))
     for bucket, amount in reserved.items():
         asset, _, service = bucket.partition("@")
         if service and asset in logged:
@@ -132,7 +141,7 @@ def _post(db: Db, reservation: Reservation, charges: Sequence[Charge], now: int)
     reservations.set_settled(db, reservation.intent_id, True)
 
 
-def _undo_allowances(db: Db, intent_id: str, now: int, *, keep_draws: bool = False) -> None:
+def _undo_allowances(db: Db, intent_id: str, now: int) -> None:
     """Its grants never took effect, so whatever drew on them is charged for itself after all."""
     for draw in credits.draws_on(db, intent_id):
         drawer = reservations.find(db, draw.intent_id)
@@ -141,6 +150,5 @@ def _undo_allowances(db: Db, intent_id: str, now: int, *, keep_draws: bool = Fal
             reservations.add_charge(db, drawer, Charge(bucket, "payment", draw.amount))
             if drawer.is_settled:
                 postings.post(db, drawer.intent_id, drawer.mandate_id, bucket, draw.amount, now)
-    if not keep_draws:
-        credits.return_draws(db, intent_id)
+    credits.return_draws(db, intent_id)
     credits.withdraw(db, intent_id)

@@ -1,7 +1,8 @@
 """A judged request, as the actions and the spending that a mandate governs."""
 
 import hashlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from decoders.accounts.delegation import is_redemption
@@ -59,9 +60,11 @@ def spending_of(judgement: Judgement) -> Spending:
             fee += movement.amount or 0
         else:
             spends.append(_spend(fact, judgement))
+    is_complete = facts.effects != "unknown"
+    if is_complete:
+        spends += list(_declared_beyond(spends, judgement))
     spends.sort(key=lambda spend: spend.kind != "grant")
     actions = tuple(dict.fromkeys(_actions(facts)))
-    is_complete = facts.effects != "unknown"
     return Spending(facts.chain_id, actions, tuple(spends), tuple(routed), fee, is_complete)
 
 
@@ -90,6 +93,27 @@ def _spend(fact: MovementFact, judgement: Judgement) -> Spend:
         tuple(_spenders(fact, stand_in, judgement)) if movement.standard == "erc20" else (),
         _name_of(fact),
     )
+
+
+def _declared_beyond(spends: Sequence[Spend], judgement: Judgement) -> Iterator[Spend]:
+    """A call that is not understood may take all that was declared, and raise no alarm."""
+    expected = judgement.expected
+    if expected is None or not expected.actual.venues:
+        return
+    counted: Counter[tuple[Address, str | None]] = Counter()
+    for spend in spends:
+        counted[spend.owner, spend.asset] += 0 if spend.kind == "grant" else spend.amount or 0
+    names = {spend.asset: spend.shown for spend in spends}
+    venue = tuple(filter(None, [_sole_venue(judgement)]))
+    for claim in expected.claims.movements:
+        is_own = claim.source in expected.actual.accounts and claim.source != claim.recipient
+        if is_own and claim.moves_value and claim.standard == "erc20" and claim.token:
+            asset = asset_id(judgement.facts.chain_id, claim.token)
+            beyond = (claim.amount or 0) - counted[claim.source, asset]
+            counted[claim.source, asset] = max(-beyond, 0)
+            if beyond > 0:
+                services, shown = (claim.recipient, *venue), names.get(asset, str(claim.token))
+                yield Spend(asset, beyond, "payment", claim.source, services, venue, shown)
 
 
 def _name_of(fact: MovementFact) -> str:

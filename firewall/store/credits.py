@@ -26,13 +26,15 @@ def add(
 
 
 def available(
-    db: Db, mandate_id: str, asset: str, owner: Address, spender: Address
+    db: Db, mandate_id: str, asset: str, owner: Address, spender: Address, *, signed_only: bool
 ) -> list[tuple[int, int]]:
     """Each credit's id and what is left of it, newest first."""
     rows = db.execute(
         """SELECT id, remaining FROM credits WHERE mandate_id = ? AND asset = ? AND owner = ?
-           AND spender = ? AND remaining != '0' ORDER BY id DESC LIMIT 64""",
-        (mandate_id, asset, owner, spender),
+           AND spender = ? AND remaining != '0' AND (NOT ? OR EXISTS (
+               SELECT 1 FROM charged_signatures WHERE intent_id = credits.intent_id))
+           ORDER BY id DESC LIMIT 64""",
+        (mandate_id, asset, owner, spender, signed_only),
     )
     return [(row[0], int(row[1])) for row in rows]
 

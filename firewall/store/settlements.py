@@ -28,6 +28,8 @@ class Settlement:
     """The accounts' token movements, as the logs show them."""
     outflows: tuple[Movement, ...] = ()
     """Those of them that a mandate counts as spending."""
+    failed_within: bool = False
+    """An account's inner call failed, but the transaction around it stands."""
     id: int | None = None
 
 
@@ -36,6 +38,7 @@ def _settlement(row: Row) -> Settlement:
     fields.update(
         signer=Address(row["signer"]),
         succeeded=bool(row["succeeded"]),
+        failed_within=bool(row["failed_within"]),
         fee=int(row["fee"]),
     )
     for column in ("movements", "outflows"):
@@ -45,7 +48,7 @@ def _settlement(row: Row) -> Settlement:
 
 def insert(db: Db, settled: Settlement) -> None:
     db.execute(
-        "INSERT INTO settlements VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO settlements VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         (
             settled.chain_id,
             settled.signer,
@@ -60,6 +63,7 @@ def insert(db: Db, settled: Settlement) -> None:
             str(settled.fee),
             dumps(list(map(movement_json, settled.movements))),
             dumps(list(map(movement_json, settled.outflows))),
+            settled.failed_within,
         ),
     )
 

@@ -71,12 +71,13 @@ class Poll:
         registry = self.settings.policy_of(intent.agent).registry(self.chain_id, self.chain.config)
         effects = await read_effects(self.chain.node, receipt, expected, registry)
         accounts = expected.actual.accounts if expected else frozenset()
+        failed_within = not accounts.isdisjoint(inner_failures_in_logs(receipt.logs))
         settled = replace(
             self.settlement(binding.signer, binding.signable.nonce, mined_hash, receipt),
             last_nonce=last_nonce,
             binding_id=binding.id,
-            succeeded=receipt.succeeded
-            and accounts.isdisjoint(inner_failures_in_logs(receipt.logs)),
+            succeeded=receipt.succeeded and not failed_within,
+            failed_within=receipt.succeeded and failed_within,
             movements=effects.movements,
             outflows=effects.outflows,
         )

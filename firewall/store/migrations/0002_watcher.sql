@@ -14,7 +14,8 @@ CREATE TABLE settlements (
     gas_used INTEGER NOT NULL,
     fee TEXT NOT NULL,
     movements TEXT NOT NULL,
-    outflows TEXT NOT NULL
+    outflows TEXT NOT NULL,
+    failed_within INTEGER NOT NULL
 ) STRICT;
 CREATE INDEX settlements_by_nonce ON settlements (chain_id, signer, nonce);
 CREATE INDEX settlements_by_block ON settlements (chain_id, block_number);
