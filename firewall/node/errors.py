@@ -17,10 +17,13 @@ _BUSY = re.compile(
     r"rate.?limit|too many requests|exceeded its|capacity|timed? ?out|try again|header not found",
     re.IGNORECASE,
 )
+_EXECUTION_CODES = (3, -32015)
+_NO_FUNDS = r"insufficient (sender )?(funds|balance)|for sender balance|out ?of ?funds"
 _EXECUTION = re.compile(
-    r"revert|insufficient (funds|balance)|out ?of ?(gas|funds)|invalid (opcode|jump)|evm error"
+    rf"revert|{_NO_FUNDS}|out ?of ?gas|invalid (opcode|jump)|evm error"
     r"|vm exception|intrinsic gas|gas required exceeds|gas limit|base ?fee|stack underflow"
-    r"|execution failed|versioned hash|blob.?gas|gas uint64 overflow",
+    r"|execution failed|versioned hash|blob.?gas|gas uint64 overflow|vm execution"
+    r"|write protection|return data out of bounds|stack limit reached|max call depth exceeded",
     re.IGNORECASE,
 )
 _ALREADY_KNOWN = re.compile(r"already ?(known|imported|exists)|known transaction", re.IGNORECASE)
@@ -39,7 +42,7 @@ class NodeError(Exception):
 
     @property
     def is_execution_failure(self) -> bool:
-        return self.code == 3 or _EXECUTION.search(self.message) is not None
+        return self.code in _EXECUTION_CODES or _EXECUTION.search(self.message) is not None
 
     @property
     def is_busy(self) -> bool:

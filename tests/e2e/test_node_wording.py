@@ -46,3 +46,37 @@ def test_a_method_refused_in_words_is_not_asked_for_again(serve, relay_to, anvil
     probes = node.count(TRACER)
     assert simulated_by(firewall, payment(anvil, payer)) == "none"
     assert node.count(TRACER) == probes
+
+
+def test_a_token_is_paid_through_a_node_that_never_says_reverted(
+    serve, relay_to, anvil, payer, token
+):
+    node, reworded = relay_to(anvil), []
+
+    def as_nethermind(call, forward):
+        if "error" not in (reply := forward()):
+            return reply
+        reworded.append(call)
+        return {"error": {"code": -32015, "message": "VM execution error.", "data": "revert"}}
+
+    node.faults["eth_call"] = as_nethermind
+    assert simulated_by(serve(node), payment(anvil, payer, amount=5, token=token)) == TRACER
+    assert reworded
+
+
+def test_a_call_that_fails_is_not_blamed_on_the_node(serve, relay_to, anvil, payer):
+    node = relay_to(anvil)
+    firewall = serve(node)
+    for message in (
+        "insufficient sender balance",
+        "insufficient sender balance for transfer",
+        "insufficient MaxFeePerGas for sender balance",
+        "write protection",
+        "return data out of bounds",
+        "stack limit reached 1024 (1023)",
+        "max call depth exceeded",
+        "gas uint64 overflow",
+    ):
+        node.faults["eth_estimateGas"] = rpc_error(-32000, message)
+        with refused("simulation-reverted"):
+            firewall.validate(payment(anvil, payer))
