@@ -45,6 +45,10 @@ class NodeError(Exception):
         return self.code in _EXECUTION_CODES or _EXECUTION.search(self.message) is not None
 
     @property
+    def is_for_want_of_funds(self) -> bool:
+        return re.search(_NO_FUNDS, self.message, re.IGNORECASE) is not None
+
+    @property
     def is_busy(self) -> bool:
         is_busy = self.code in (429, -32005) or _BUSY.search(self.message) is not None
         return is_busy and not self.is_execution_failure

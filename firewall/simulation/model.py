@@ -17,9 +17,11 @@ Step = Json
 """A call object, as `eth_call` takes it."""
 
 _LOGGER = to_hex(keccak(b"envelope-firewall probe")[:20])
-LOGGER_STEP: Step = {"from": to_hex(ZERO_ADDRESS), "to": _LOGGER, "gas": hex(100_000)}
+_PROBER = to_hex(ZERO_ADDRESS)
+# Erigon traces no call that is priced under the base fee.
+LOGGER_STEP: Step = {"from": _PROBER, "to": _LOGGER, "gas": hex(100_000), "gasPrice": hex(2**56)}
 # PUSH1 0, PUSH1 0, PUSH1 0, LOG1
-LOGGER: Json = {_LOGGER: {"code": "0x600060006000a1"}}
+LOGGER: Json = {_LOGGER: {"code": "0x600060006000a1"}, _PROBER: {"balance": hex(2**96)}}
 
 
 @dataclass(frozen=True, slots=True)

@@ -97,7 +97,10 @@ class Simulator:
 
 def _is_fault(reply: object) -> bool:
     """Of a probe's reply: it does not tell whether the node has the method."""
-    return isinstance(reply, NodeError) and not reply.is_unsupported
+    if not isinstance(reply, NodeError):
+        return False
+    # The probe lacks funds only on a node that ignores state overrides.
+    return not (reply.is_unsupported or reply.is_for_want_of_funds)
 
 
 def _attributed(logs: Sequence[Log], registry: Registry) -> Iterator[Movement]:

@@ -80,3 +80,17 @@ def test_a_call_that_fails_is_not_blamed_on_the_node(serve, relay_to, anvil, pay
         node.faults["eth_estimateGas"] = rpc_error(-32000, message)
         with refused("simulation-reverted"):
             firewall.validate(payment(anvil, payer))
+
+
+def test_a_tracer_that_insists_on_the_base_fee_is_used(serve, relay_to, anvil, payer, token):
+    node = relay_to(anvil).without(SIMULATE)
+    too_cheap = rpc_error(-32000, "tracing failed: fee cap less than block base fee")
+
+    def as_erigon(call, forward):
+        step = call["params"][0]
+        price = int(step.get("gasPrice") or step.get("maxFeePerGas") or "0x0", 16)
+        base_fee = int(anvil.rpc("eth_getBlockByNumber", "latest", False)["baseFeePerGas"], 16)
+        return forward() if price >= base_fee else too_cheap(call, forward)
+
+    node.faults[TRACER] = as_erigon
+    assert simulated_by(serve(node), payment(anvil, payer, amount=5, token=token)) == TRACER
