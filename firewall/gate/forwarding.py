@@ -18,6 +18,7 @@ from firewall.node.errors import NodeError, NodeUnavailable
 from firewall.offload import compute
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
+from firewall.store.bindings import Binding
 from firewall.strict_json import dumps
 
 _SECONDS_FOR_A_RECEIPT = 60
@@ -87,9 +88,11 @@ class Forwarder:
         try:
             result = await node.call(method, *params, seconds=seconds)
         except NodeError as error:
-            if not error.is_already_known:
-                await self.note_failure(found, sent_hash, str(error))
-            raise _without_signed_bytes(error, params[0]) from None
+            result = await _lost_answer(node, method, found.binding, sent_hash, error)
+            if result is None:
+                if not error.is_already_known:
+                    await self.note_failure(found, sent_hash, str(error))
+                raise _without_signed_bytes(error, params[0]) from None
         except NodeUnavailable as failure:
             await self.note_failure(found, sent_hash, failure.cause)
             cause = f"{failure.cause}; it may have been accepted, and sending it again is safe"
@@ -105,6 +108,29 @@ class Forwarder:
             await self._runtime.store.write(
                 lambda db: note_failed_send(db, found, sent_hash, cause)
             )
+
+
+async def _lost_answer(
+    node: Node, method: str, binding: Binding, sent_hash: bytes, error: NodeError
+) -> Any:
+    """The answer to a transaction that the node has in spite of its error, or else None.
+
+    The node client sends again when a reply is lost, and the error may be about that second copy.
+    """
+    # An agent that repeats its own send hears what any node would tell it.
+    if not binding.nonces or (error.is_already_known and binding.has_left):
+        return None
+    sent, wants_receipt = to_hex(sent_hash), method.endswith("Sync")
+    if error.is_already_known and not wants_receipt:
+        return sent
+    lookup = "eth_getTransactionReceipt" if wants_receipt else "eth_getTransactionByHash"
+    try:
+        known = await node.call(lookup, sent)
+    except (NodeError, NodeUnavailable):
+        return None
+    if not isinstance(known, dict):
+        return None
+    return known if wants_receipt else sent
 
 
 def _without_signed_bytes(error: NodeError, sent: Any) -> NodeError:
