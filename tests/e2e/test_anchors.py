@@ -7,6 +7,7 @@ import pytest
 from eth_account import Account
 
 from firewall.operator.client import OperatorRefused
+from tests.e2e.test_console_access import Visitor
 from tests.support.anchors import DISABLED, USDC, Anchored
 from tests.support.anvil import Anvil, binary
 from tests.support.daemon import codes, refused
@@ -325,6 +326,15 @@ def test_a_pause_gives_its_transaction_while_the_node_is_down(start, framework, 
     fields = {key: wanted["transaction"][key] for key in ("to", "data")}
     the.chain.send(fields, *the.owner_keys)
     assert framework.manager.functions.disabledDelegations(wanted["delegationHash"]).call()
+
+
+def test_the_console_says_when_a_revoked_mandate_is_still_live_on_chain(the):
+    the.start(daily="100 USDC")
+    revoked, visitor = the.step("revoke"), Visitor(the.firewall).sign_in()
+    assert b"is still enabled on chain" in visitor.ask(f"pages/mandates/{the.id}")[2]
+    the.owner_sends(revoked)
+    status, _, page = visitor.ask(f"pages/mandates/{the.id}")
+    assert (status, b"still enabled" in page) == (200, False)
 
 
 def test_unusable_choices_are_refused_and_store_nothing(the):
