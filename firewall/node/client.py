@@ -16,6 +16,7 @@ RpcCall = tuple[str, Sequence[Any]]
 
 _BATCH_SIZE = 50
 _SECONDS_BEFORE_RETRY = 15
+_SECONDS_WITHOUT_BATCHES = 300
 
 
 class Node:
@@ -29,7 +30,7 @@ class Node:
         self._upstreams = [Upstream(url) for url in urls]
         self._verified: set[Upstream] = set()
         self._failed_at: dict[Upstream, float] = {}
-        self._no_batches: set[Upstream] = set()
+        self._no_batches_until: dict[Upstream, float] = {}
 
     @property
     def names(self) -> list[str]:
@@ -140,7 +141,7 @@ class Node:
         return outcome
 
     async def _several(self, upstream: Upstream, calls: Sequence[RpcCall]) -> list[Any]:
-        if len(calls) > 1 and upstream not in self._no_batches:
+        if len(calls) > 1 and time.monotonic() >= self._no_batches_until.get(upstream, 0):
             body = (
                 "[" + ",".join(request_text(index, *call) for index, call in enumerate(calls)) + "]"
             )
@@ -149,17 +150,20 @@ class Node:
             items = parsed if isinstance(parsed, list) else []
             by_id = {str(item.get("id")): item for item in items if isinstance(item, dict)}
             ids = [str(index) for index in range(len(calls))]
+            refusals = []
             if all(key in by_id for key in ids):
                 outcomes = [self._outcome(upstream, reply, by_id[key]) for key in ids]
-                if not any(isinstance(o, NodeError) and "batch" in o.message for o in outcomes):
+                refusals = [o for o in outcomes if isinstance(o, NodeError) and o.is_about_batching]
+                if not refusals:
                     for (method, _), outcome in zip(calls, outcomes, strict=True):
                         if method == "eth_chainId":
                             self._require_chain(upstream, outcome)
                     return outcomes
             elif not isinstance(parsed, list):
-                self._outcome(upstream, reply, parsed)
-            # Some providers cap batches, or have none.
-            self._no_batches.add(upstream)
+                refusals = [self._outcome(upstream, reply, parsed)]
+            # Some providers cap batches, or have none. A rate limit shows neither.
+            if not any(isinstance(refusal, NodeError) and refusal.is_busy for refusal in refusals):
+                self._no_batches_until[upstream] = time.monotonic() + _SECONDS_WITHOUT_BATCHES
         return list(await asyncio.gather(*(self._single(upstream, call) for call in calls)))
 
     def _outcome(self, upstream: Upstream, reply: Reply, parsed: Any) -> Any:

@@ -62,6 +62,11 @@ class NodeError(Exception):
         return self.code in _UNSUPPORTED_CODES or bool(says_so)
 
     @property
+    def is_about_batching(self) -> bool:
+        """A contract writes its own revert reason, which says nothing of the node."""
+        return "batch" in self.message and not self.is_execution_failure
+
+    @property
     def is_already_known(self) -> bool:
         return _ALREADY_KNOWN.search(self.message) is not None
 

@@ -1,10 +1,14 @@
 """The ways in which clients and providers word their errors, and what each is taken to mean."""
 
+import asyncio
+import json
+
 import pytest
 
+from firewall.node import client
 from tests.support.daemon import refused
 from tests.support.envelopes import payment
-from tests.support.relay import rpc_error
+from tests.support.relay import Raw, rpc_error
 
 TRACER, SIMULATE = BACKENDS = ("debug_traceCall", "eth_simulateV1")
 
@@ -94,3 +98,44 @@ def test_a_tracer_that_insists_on_the_base_fee_is_used(serve, relay_to, anvil, p
 
     node.faults[TRACER] = as_erigon
     assert simulated_by(serve(node), payment(anvil, payer, amount=5, token=token)) == TRACER
+
+
+def batches_after(relay, fault):
+    """Whether a batch is still sent as one, after the first call of an earlier one met a fault."""
+
+    async def ask_twice():
+        node, calls = client.Node([relay.url], 30), [("eth_blockNumber", ())] * 2
+        relay.faults["*"] = lambda call, forward: forward() if call["id"] else fault(call, forward)
+        await node.batch(calls)
+        relay.faults.clear()
+        relay.exchanges.clear()
+        await node.batch(calls)
+        await node.close()
+
+    asyncio.run(ask_twice())
+    return any(body.startswith(b"[") for _, _, body in relay.exchanges)
+
+
+def whole_batch_error(code, message):
+    def fault(call, forward):
+        error = {"code": code, "message": message}
+        raise Raw(200, json.dumps({"jsonrpc": "2.0", "id": None, "error": error}).encode())
+
+    return fault
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [rpc_error(3, "execution reverted: empty batch"), whole_batch_error(-32005, "rate limited")],
+    ids=["revert", "rate limit"],
+)
+def test_only_a_refusal_of_batches_switches_them_off(relay_to, anvil, fault):
+    assert batches_after(relay_to(anvil), fault)
+
+
+@pytest.mark.parametrize("refusal", [rpc_error, whole_batch_error])
+def test_a_refusal_of_batches_lapses(relay_to, anvil, monkeypatch, refusal):
+    fault = refusal(-32600, "batch too large")
+    assert not batches_after(relay_to(anvil), fault)
+    monkeypatch.setattr(client, "_SECONDS_WITHOUT_BATCHES", 0)
+    assert batches_after(relay_to(anvil), fault)
