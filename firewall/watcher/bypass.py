@@ -2,14 +2,17 @@
 
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from decoders.primitives import Address, to_hex
+from firewall import lifecycle
 from firewall.clock import now
 from firewall.node.errors import NodeUnavailable, answer
-from firewall.store import bindings, protected, settlements
+from firewall.store import audit, bindings, intents, protected, settlements
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
+from firewall.store.intents import MISMATCH
 from firewall.store.settlements import Settlement
 from firewall.watcher import settling
 from firewall.watcher.evidence import (
@@ -72,20 +75,26 @@ async def _end_latecomers(poll: Poll, settled: Settlement) -> None:
 
 
 def _unexplained(poll: Poll, waiting: list[Binding], db: Db) -> list[tuple[Address, int]]:
-    """Used nonces with no settlement: each that an intent waits on, and each account's first."""
+    """Used nonces with no settlement: each that an intent waits on, and each account's first other.
+
+    A forwarded one may stay open for long, and must not hide those after it.
+    """
 
     def is_open(account: Address, nonce: int) -> bool:
         is_used = nonce < poll.counts.get(account, 0)
         return is_used and not settlements.of_nonce(db, poll.chain_id, account, nonce)
 
     found = {(b.signer, b.nonces.start) for b in waiting if is_open(b.signer, b.nonces.start)}
+    forwarded = {(b.signer, n) for b in waiting if b.state == "forwarded" for n in b.nonces}
     for account in protected.on_chain(db, poll.chain_id):
         nonce, count = account.next_nonce, poll.counts.get(account.address, 0)
         while nonce < count and not is_open(account.address, nonce):
             nonce += 1
         protected.advance(db, account, nonce)
-        if nonce < count:
-            found.add((account.address, nonce))
+        for later in range(nonce, count):
+            if (account.address, later) not in forwarded and is_open(account.address, later):
+                found.add((account.address, later))
+                break
     return sorted(found)
 
 
@@ -113,7 +122,7 @@ async def _settle(poll: Poll, account: Address, nonce: int, use: NonceUse) -> bo
             for each in protected.on_chain(db, poll.chain_id):
                 if (each.address, each.next_nonce) == (account, nonce):
                     protected.advance(db, each, nonce + 1)
-        if is_passed or not _was_forwarded(db, poll.chain_id, sender, sent_nonce):
+        if is_passed or not _forwarded(db, poll.chain_id, sender, sent_nonce):
             poll.record_foreign(db, settled, None, set())
 
     await poll.store.write(write)
@@ -126,14 +135,39 @@ async def _settle_unproven(poll: Poll, account: Address, nonce: int) -> None:
         return
     receipt = Receipt(poll.final_block, found_in, True, 0, 0, ())
     settled = poll.settlement(account, nonce, b"", receipt)
+    hashes = await poll.store.read(partial(_sent_on_nonce, poll.chain_id, account, nonce))
+    for sent in hashes:
+        (mined,) = await poll.chain.node.batch([("eth_getTransactionReceipt", (to_hex(sent),))])
+        if answer(mined) is not None:
+            return
 
     def write(db: Db) -> None:
-        # With no receipt and no block, one that we forwarded may well be the one that was mined.
-        if not _was_forwarded(db, poll.chain_id, account, nonce):
+        forwarded = _forwarded(db, poll.chain_id, account, nonce)
+        if not forwarded:
             poll.record_foreign(db, settled, None, set())
+        elif not settlements.of_nonce(db, poll.chain_id, account, nonce):
+            # Its own authorisations may have used the nonces after it.
+            stop = min(max(b.nonces.stop for b in forwarded), poll.counts[account])
+            _give_up(db, forwarded, replace(settled, last_nonce=stop - 1))
 
     await poll.store.write(write)
 
 
-def _was_forwarded(db: Db, chain_id: int, account: Address, nonce: int) -> bool:
-    return any(b.state == "forwarded" for b in bindings.on_nonce(db, chain_id, account, nonce))
+def _give_up(db: Db, forwarded: list[Binding], settled: Settlement) -> None:
+    """Ours may well be the one that was mined, so nobody is blamed and its budget stays used."""
+    detail = f"nonce {settled.nonce} has been used, and the node cannot show by what"
+    bindings.set_state(db, forwarded, "lost")
+    for intent_id in dict.fromkeys(binding.intent_id for binding in forwarded):
+        intent = intents.get(db, intent_id)
+        lifecycle.close(db, intent, "failed", MISMATCH, detail, now(), fields=[])
+        audit.append(db, "overdue", now(), agent=intent.agent, intentId=intent_id, message=detail)
+    settling.settle_foreign(db, settled, (), now())
+
+
+def _sent_on_nonce(chain_id: int, account: Address, nonce: int, db: Db) -> list[bytes]:
+    forwarded = _forwarded(db, chain_id, account, nonce)
+    return [sent for binding in forwarded for sent in bindings.sent_hashes(db, binding)]
+
+
+def _forwarded(db: Db, chain_id: int, account: Address, nonce: int) -> list[Binding]:
+    return [b for b in bindings.on_nonce(db, chain_id, account, nonce) if b.state == "forwarded"]

@@ -2,10 +2,10 @@
 
 import pytest
 
-from tests.support.daemon import until
-from tests.support.envelopes import ETHER, stranger
+from tests.support.daemon import Refused, until
+from tests.support.envelopes import ETHER, payment, stranger
 from tests.support.keystores import keystore_agent
-from tests.support.relay import Drop
+from tests.support.relay import Drop, rpc_error
 
 
 @pytest.mark.parametrize("is_mined", [True, False])
@@ -33,3 +33,46 @@ def test_a_send_whose_first_answer_is_lost_gives_its_hash(
     assert node.count("eth_sendRawTransaction") >= 1
     assert anvil.w3.eth.get_transaction_receipt(sent).to == payee
     assert anvil.w3.eth.get_balance(payee) == ETHER
+
+
+@pytest.fixture
+def unprovable(serve, relay_to, anvil, payer):
+    """A refused send whose nonce is used elsewhere, further back than the node remembers."""
+
+    def pruned(call, forward):
+        block = call["params"][1]
+        if block.startswith("0x") and int(block, 16) < anvil.w3.eth.block_number - 8:
+            return {"error": {"code": -32000, "message": "missing trie node"}}
+        return forward()
+
+    node = relay_to(anvil)
+    node.faults["eth_getTransactionCount"] = pruned
+    node.faults["eth_sendRawTransaction"] = rpc_error(-32000, "transaction underpriced")
+    firewall = serve(node, agents={"default": {"accounts": [payer.address]}})
+    firewall.mandate(limits={"native": {"daily": "2 ETH"}})
+    verdict = firewall.validate(payment(anvil, payer, amount=ETHER))
+    with pytest.raises(Refused, match="underpriced"):
+        firewall.send(payer, verdict)
+    firewall.kill()
+    anvil.send({"to": stranger()}, payer)
+    anvil.rpc("anvil_mine", 20)
+    return firewall, node, verdict
+
+
+def test_a_send_whose_nonce_cannot_be_traced_ends_charged_and_unblamed(unprovable):
+    firewall, _, verdict = unprovable
+    firewall.start()
+    assert "cannot show by what" in firewall.ended(verdict)["failure"]["detail"]
+    assert (firewall.spent(), firewall.breakers) == ((ETHER, 0), [])
+    assert "overdue" in firewall.cli("audit", "list").stdout
+
+
+def test_a_nonce_that_stays_open_hides_no_later_bypass(unprovable, anvil, payer):
+    firewall, node, verdict = unprovable
+    node.faults["eth_getTransactionReceipt"] = lambda call, forward: (
+        forward() if forward()["result"] else {"error": {"code": -32000, "message": "indexing"}}
+    )
+    firewall.start()
+    anvil.send({"to": stranger()}, payer)
+    assert until(lambda: firewall.breakers)[0]["code"] == "bypass"
+    assert firewall.intent(verdict)["status"] == "broadcasted"
