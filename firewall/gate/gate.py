@@ -54,7 +54,7 @@ class Gate:
         if found.binding.nonces and in_turn:
             await self.ordering.wait_for_turn(chain, found.binding, settings.config.nonce_gap_wait)
         judgement = await self._judge_again(found, chain)
-        await self._runtime.store.write(partial(_commit, found, judgement, sent_hash))
+        await self._runtime.store.write(partial(_commit, found, judgement, sent_hash, in_turn))
 
     async def _match(self, presented: Presented) -> Match | Miss:
         return await self._runtime.store.look(lambda db: matching.match(db, presented, now()))
@@ -84,7 +84,9 @@ def require_allowed(verdict: Json) -> Json:
     return unless_denied(verdict)
 
 
-def _commit(found: Match, judgement: Judgement, sent_hash: bytes | None, db: Db) -> None:
+def _commit(
+    found: Match, judgement: Judgement, sent_hash: bytes | None, in_turn: bool, db: Db
+) -> None:
     moment = now()
     lifecycle.expire_overdue(db, moment)
     intent, binding = intents.get(db, found.intent.id), bindings.get(db, found.binding.id)
@@ -93,7 +95,7 @@ def _commit(found: Match, judgement: Judgement, sent_hash: bytes | None, db: Db)
     if binding.state == "void" or intent.is_mismatched:
         raise matching.ended(intent)
     require_mandate(db, intent, binding, moment)
-    mark_as_left(db, intent, binding, sent_hash, moment)
+    mark_as_left(db, intent, binding, sent_hash, moment, in_turn=in_turn)
     if judgement.request.is_repeatable:
         intents.drop_replay_keys(db, intent.id)
     audit.append(
@@ -112,15 +114,17 @@ def _commit(found: Match, judgement: Judgement, sent_hash: bytes | None, db: Db)
 
 
 def mark_as_left(
-    db: Db, intent: Intent, binding: Binding, sent_hash: bytes | None, now: int
+    db: Db, intent: Intent, binding: Binding, sent_hash: bytes | None, now: int, *, in_turn: bool
 ) -> None:
+    """`in_turn` says that the node has been seen to have every earlier nonce."""
     if binding.state == "unsent":
         is_message = binding.signable.form == "signature"
         bindings.set_state(db, [binding], "signed" if is_message else "forwarded")
         status: Status = "confirmed" if is_message else "broadcasted"
         intents.save(db, replace(intent, status=status, is_waiting=len(intent.unsent) > 1))
-    if binding.nonces:
+    if binding.nonces and (in_turn or binding.is_next):
         # An agent with no listed accounts has each protected from its first send.
+        # One on a far nonce does not count, since it would leave all below it unwatched.
         first = Protected(intent.chain_id, intent.signer, intent.agent, binding.nonces.start)
         protected.add(db, first)
     bindings.set_yields(db, [binding], False)

@@ -138,7 +138,7 @@ class MandateApi:
                 if binding is None:
                     cause = f"this intent is {intent.status}, with nothing left to send"
                     raise Refusal("wrong-status", cause, status=intent.status)
-                mark_as_left(db, intent, binding, sent, now())
+                mark_as_left(db, intent, binding, sent, now(), in_turn=False)
                 audit.append(
                     db, "reported", now(), agent=agent, intentId=intent.id, hash=to_hex(sent)
                 )

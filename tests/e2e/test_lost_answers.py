@@ -76,3 +76,13 @@ def test_a_nonce_that_stays_open_hides_no_later_bypass(unprovable, anvil, payer)
     anvil.send({"to": stranger()}, payer)
     assert until(lambda: firewall.breakers)[0]["code"] == "bypass"
     assert firewall.intent(verdict)["status"] == "broadcasted"
+
+
+def test_signing_a_far_nonce_leaves_bypass_detection_on(serve, anvil, payer, tmp_path):
+    agents = {"default": keystore_agent(tmp_path, payer, bare_transactions="judge")}
+    firewall = serve(anvil, agents=agents)
+    asked = {"from": payer.address, "to": stranger(), "value": "0x1", "nonce": hex(10**6)}
+    firewall.rpc("eth_signTransaction", asked)
+    firewall.carry_out(payer, payment(anvil, payer))
+    anvil.send({"to": stranger()}, payer)
+    assert until(lambda: firewall.breakers)[0]["code"] == "bypass"
