@@ -1,7 +1,6 @@
 """The gate: match a live intent, check it again, write it down, and only then let it out."""
 
 from dataclasses import replace
-from functools import partial
 
 from decoders.primitives import to_hex
 from firewall import lifecycle
@@ -25,6 +24,7 @@ from firewall.store.database import Db
 from firewall.store.intents import Intent, Status
 from firewall.store.protected import Protected
 from firewall.strict_json import Json
+from firewall.text import iso_time
 
 
 class Gate:
@@ -54,7 +54,12 @@ class Gate:
         if found.binding.nonces and in_turn:
             await self.ordering.wait_for_turn(chain, found.binding, settings.config.nonce_gap_wait)
         judgement = await self._judge_again(found, chain)
-        await self._runtime.store.write(partial(_commit, found, judgement, sent_hash, in_turn))
+
+        def write(db: Db) -> None:
+            _require_lifetime_if_reported(db, found.intent.id, settings.config.lifetimes.approved)
+            _commit(db, found, judgement, sent_hash, in_turn)
+
+        await self._runtime.store.write(write)
 
     async def _match(self, presented: Presented) -> Match | Miss:
         return await self._runtime.store.look(lambda db: matching.match(db, presented, now()))
@@ -84,8 +89,23 @@ def require_allowed(verdict: Json) -> Json:
     return unless_denied(verdict)
 
 
+def _require_lifetime_if_reported(db: Db, intent_id: str, approval_lasts: int) -> None:
+    """A report is only the agent's word, so it buys no more time at the gate."""
+    intent, moment = intents.get(db, intent_id), now()
+    if not intent.is_pending:
+        return
+    times = {event["type"]: event["at"] for event in audit.of_intent(db, intent_id)}
+    if "reported" not in times or "released" in times:
+        return
+    # Validating again renews `expires_at`, but must not renew the operator's approval.
+    has_lapsed = "approval" in times and times["approval"] < iso_time(moment - approval_lasts)
+    if has_lapsed or moment > intent.expires_at:
+        cause = f"intent {intent_id} was reported as sent, but did not pass the gate in time"
+        raise Refusal("expired", cause, intentId=intent_id)
+
+
 def _commit(
-    found: Match, judgement: Judgement, sent_hash: bytes | None, in_turn: bool, db: Db
+    db: Db, found: Match, judgement: Judgement, sent_hash: bytes | None, in_turn: bool
 ) -> None:
     moment = now()
     lifecycle.expire_overdue(db, moment)

@@ -134,6 +134,9 @@ class MandateApi:
             intent = lifecycle.find(db, request.match_info["id"], agent)
             # The SDK reports after sending, by when the gate or the watcher usually knows.
             if not any(sent in bindings.sent_hashes(db, each) for each in intent.bindings):
+                if intent.kind != "raw-transaction":
+                    cause = "only a transaction from /api/validate/raw can be reported"
+                    raise Refusal("wrong-status", cause, status=intent.status)
                 binding = next((each for each in intent.unsent if each.nonces), None)
                 if binding is None:
                     cause = f"this intent is {intent.status}, with nothing left to send"

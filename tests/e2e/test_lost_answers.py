@@ -1,11 +1,16 @@
 """What the firewall concludes when a node's answer is lost, or an agent's report is made up."""
 
+import time
+
 import pytest
 
-from tests.support.daemon import Refused, until
-from tests.support.envelopes import ETHER, payment, stranger
+from tests.e2e.test_mandate_api import KEY, Wallet
+from tests.support.daemon import Refused, http, refused, until
+from tests.support.envelopes import ETHER, payment, stranger, token_terms
 from tests.support.keystores import keystore_agent
 from tests.support.relay import Drop, rpc_error
+
+MADE_UP = "0x" + "11" * 32
 
 
 @pytest.mark.parametrize("is_mined", [True, False])
@@ -86,3 +91,28 @@ def test_signing_a_far_nonce_leaves_bypass_detection_on(serve, anvil, payer, tmp
     firewall.carry_out(payer, payment(anvil, payer))
     anvil.send({"to": stranger()}, payer)
     assert until(lambda: firewall.breakers)[0]["code"] == "bypass"
+
+
+def test_an_envelope_cannot_be_reported_and_so_can_still_be_rejected(firewall, anvil, payer):
+    intent_id = firewall.validate(payment(anvil, payer))["intentId"]
+    assert http(f"{firewall.url}/api/intents/{intent_id}/events", {"txHash": MADE_UP})[0] == 409
+    assert firewall.operator("reject", intent_id=intent_id)["status"] == "rejected"
+
+
+@pytest.mark.parametrize("is_held", [False, True])
+def test_a_report_buys_no_time_at_the_gate(serve, anvil, payer, token, is_held):
+    agents = {"trader": {"token": KEY, "accounts": [payer.address]}}
+    firewall = serve(anvil, agents=agents, lifetimes={"approved": "3s", "reserved": "3s"})
+    wallet = Wallet(firewall, anvil, payer, token)
+    terms = token_terms(anvil, token, hold_above="0.5 USDC" if is_held else "5 USDC")
+    firewall.mandate(agent="trader", **terms)
+    fields = wallet.prepare()
+    answer = wallet.validate(fields)[1]
+    if is_held:
+        firewall.operator("approve", intent_id=answer["intentId"])
+    assert wallet.report(answer, MADE_UP)[0] == 200
+    time.sleep(4.1)
+    if is_held:
+        assert wallet.validate(fields)[1]["intentId"] == answer["intentId"]
+    with refused("expired", anvil):
+        wallet.node.rpc("eth_sendRawTransaction", wallet.sign(fields))
