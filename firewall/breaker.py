@@ -4,12 +4,14 @@ from firewall.refusal import Refusal
 from firewall.store import audit, breakers
 from firewall.store.breakers import ALL_AGENTS, Breaker
 from firewall.store.database import Db
+from firewall.store.intents import Kind
 from firewall.strict_json import Json
 from firewall.text import iso_time
 
 
-def require_untripped(db: Db, agent: str) -> None:
-    if breaker := breakers.stopping(db, agent):
+def require_untripped(db: Db, agent: str, kind: Kind | None = None) -> None:
+    """A cancellation passes: a suspect agent's pending payment is the one to stop."""
+    if kind != "cancel" and (breaker := breakers.stopping(db, agent)):
         who = "all agents" if breaker.agent == ALL_AGENTS else breaker.agent
         when = iso_time(breaker.tripped_at)
         raise Refusal(

@@ -1,15 +1,17 @@
 """Taking an intent back."""
 
+from collections.abc import Sequence
+
 from decoders.transaction import ACCESS_LIST, Transaction
 from firewall import lifecycle
 from firewall.clock import now
 from firewall.decision.decider import Decider
-from firewall.decision.fees import raised
+from firewall.decision.fees import QUOTE_QUESTIONS, Quote, raised, read_quote
 from firewall.decision.request import Request
-from firewall.node.errors import quantity
+from firewall.node.errors import quantity, record
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
-from firewall.store import intents
+from firewall.store import bindings, intents
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
 from firewall.store.intents import Intent
@@ -17,7 +19,7 @@ from firewall.strict_json import Json
 
 
 async def cancel(runtime: Runtime, decider: Decider, agent: str, intent_id: str) -> Json:
-    """Releases what is unsent. If a transaction is pending, validates a self-send to replace it."""
+    """Releases what is unsent, and validates a self-send to replace each pending transaction."""
 
     def release(db: Db) -> tuple[Intent, Json]:
         lifecycle.expire_overdue(db, now())
@@ -25,26 +27,24 @@ async def cancel(runtime: Runtime, decider: Decider, agent: str, intent_id: str)
         if intent.is_waiting:
             lifecycle.close(db, intent, "failed", "cancelled", "the agent cancelled it", now())
         elif not _pending(intent) and (intent.has_left or intent.status == "rejected"):
-            raise Refusal(
-                "wrong-status", f"this intent is {intent.status}, and cannot be cancelled"
-            )
+            advice = ": send another user operation on its nonce" if intent.is_pending else ""
+            cause = f"this intent is {intent.status}, and cannot be cancelled{advice}"
+            raise Refusal("wrong-status", cause)
         return intent, lifecycle.view(db, intents.get(db, intent_id))
 
     intent, verdict = await runtime.store.write(release)
     if not _pending(intent):
         return verdict
-    chain = await runtime.chain(intent.chain_id)
-    replies = await chain.node.batch(
-        [("eth_getTransactionCount", (str(intent.signer), "latest")), ("eth_gasPrice", ())]
+    chain, signer = await runtime.chain(intent.chain_id), str(intent.signer)
+    mined, block, price, tip = await chain.node.batch(
+        [("eth_getTransactionCount", (signer, "latest")), *QUOTE_QUESTIONS]
     )
-    mined, price = map(quantity, replies)
-    unmined = [b.transaction for b in _pending(intent) if b.nonces.start >= mined]
-    if not unmined:
-        raise Refusal("wrong-status", "its nonce has been mined, so it cannot be cancelled")
-    nonce = min(transaction.nonce for transaction in unmined)
-    self_send = {"to": str(intent.signer), "nonce": hex(nonce)}
-    self_send |= _outbidding([each for each in unmined if each.nonce == nonce], price)
-    request = Request.of_transaction(agent, intent.chain_id, intent.signer, self_send, "cancel")
+    nonces, quote = _nonces(intent, quantity(mined)), read_quote(record(block), price, tip)
+    self_sends = await runtime.store.read(
+        lambda db: [_self_send(db, intent, nonce, quote) for nonce in nonces]
+    )
+    options = {"from": signer, "transactions": self_sends}
+    request = Request.build(agent, intent.chain_id, "cancel", None, options)
     return await decider.decide(request, chain) | {"cancels": intent.id}
 
 
@@ -52,9 +52,35 @@ def _pending(intent: Intent) -> list[Binding]:
     return [b for b in intent.bindings if b.state == "forwarded" and b.nonces]
 
 
-def _outbidding(rivals: list[Transaction], gas_price: int) -> dict[str, str]:
-    fee = max(gas_price, *(raised(rival.max_fee_per_gas) for rival in rivals))
+def _nonces(intent: Intent, mined: int) -> range:
+    """Its unmined nonces, up to any that is not its own: what follows that cannot be mined yet."""
+    held = {nonce for b in _pending(intent) if b.nonces.start >= mined for nonce in b.nonces}
+    if not held:
+        raise Refusal("wrong-status", "its nonce has been mined, so it cannot be cancelled")
+    return range(min(held), min(nonce + 1 for nonce in held if nonce + 1 not in held))
+
+
+def _self_send(db: Db, intent: Intent, nonce: int, quote: Quote) -> Json:
+    pending = [
+        binding
+        for binding in bindings.on_nonce(db, intent.chain_id, intent.signer, nonce)
+        if binding.state == "forwarded"
+    ]
+    rivals = [binding.transaction for binding in pending]
+    fee, tip = _outbidding(rivals, quote)
+    if pending and intents.get(db, pending[-1].intent_id).kind == "cancel":
+        # No limit stops a cancellation, so asking again raises its price only with the market's.
+        *earlier, last = rivals
+        least_fee, least_tip = _outbidding(earlier, quote)
+        if last.max_fee_per_gas >= least_fee and last.max_priority_fee_per_gas >= least_tip:
+            fee, tip = last.max_fee_per_gas, last.max_priority_fee_per_gas
+    fields = {"to": str(intent.signer), "nonce": hex(nonce)}
     if all(rival.type <= ACCESS_LIST for rival in rivals):
-        return {"gasPrice": hex(fee)}
-    tip = max(raised(rival.max_priority_fee_per_gas) for rival in rivals)
-    return {"maxFeePerGas": hex(fee), "maxPriorityFeePerGas": hex(tip)}
+        return fields | {"gasPrice": hex(fee)}
+    return fields | {"maxFeePerGas": hex(fee), "maxPriorityFeePerGas": hex(tip)}
+
+
+def _outbidding(rivals: Sequence[Transaction], quote: Quote) -> tuple[int, int]:
+    """The least fee and tip that replace them all, and meet the market."""
+    tip = max([quote.tip, *(raised(rival.max_priority_fee_per_gas) for rival in rivals)])
+    return max([quote.gas_price, tip, *(raised(rival.max_fee_per_gas) for rival in rivals)]), tip

@@ -16,7 +16,7 @@ class Chain:
         self.node = Node(config.upstreams, timeout, config.id)
         self.bundler = Node((config.bundler,), timeout, config.id) if config.bundler else None
         self.tokens = TokenCache()
-        self.simulator = Simulator(self.node)
+        self.simulator = Simulator(self.node, config.simulation)
 
     async def open_feed(self, on_loss: Callable[[NodeUnavailable], None]) -> Feed:
         """A WebSocket to a node on this chain. Raises NodeUnavailable."""

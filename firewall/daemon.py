@@ -203,8 +203,8 @@ def _require_servable_on(config: Config, listeners: Sequence[socket.socket]) -> 
 async def _greet(chain: Chain) -> None:
     try:
         backend = await chain.simulator.backend()
-    except NodeUnavailable:
-        log.warning("requests are refused until %s answers", chain.node.names[0])
+    except NodeUnavailable as failure:
+        log.warning("requests are refused for now: %s", failure.cause)
     else:
         method = backend.method if backend else "none"
         log.info("chain %s: simulation is %s", chain.node.known_chain_id, method)

@@ -1,6 +1,7 @@
 """Text from outside, made safe to show."""
 
 import unicodedata
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 _LAST_SECOND = 253402300799
@@ -28,3 +29,7 @@ def excerpt(text: str, length: int = 80) -> str:
 def iso_time(unix_seconds: float) -> str:
     moment = datetime.fromtimestamp(min(max(int(unix_seconds), 0), _LAST_SECOND), UTC)
     return moment.strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def quoted(names: Iterable[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)

@@ -12,7 +12,7 @@ from decoders.model import Call
 from decoders.primitives import Address, to_hex
 from firewall.decision import fees
 from firewall.decision.accounts import account_type
-from firewall.decision.live import read_quote
+from firewall.decision.fees import QUOTE_QUESTIONS, read_quote
 from firewall.node.errors import quantity, record
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
@@ -69,9 +69,7 @@ async def _nonces_and_fees(runtime: Runtime, chain_id: int, calls: Sequence[Call
         [
             ("eth_getCode", (owner, "latest")),
             ("eth_getTransactionCount", (owner, "pending")),
-            ("eth_getBlockByNumber", ("latest", False)),
-            ("eth_gasPrice", ()),
-            ("eth_maxPriorityFeePerGas", ()),
+            *QUOTE_QUESTIONS,
             *(("eth_estimateGas", (_fields(call) | {"from": owner},)) for call in calls),
         ]
     )

@@ -48,6 +48,7 @@ def _pack_reference(reference: str, info: ValidationInfo) -> str:
 
 
 Packs = Annotated[tuple[Annotated[str, AfterValidator(_pack_reference)], ...], OneOrMany]
+SimulationChoice = Literal["auto", "required", "off"]
 
 
 class Chain(Section):
@@ -57,6 +58,7 @@ class Chain(Section):
     websocket: Annotated[WebSocketUrl | None, Field(repr=False)] = None
     contracts: dict[str, Addresses] = Field(default_factory=dict)
     confirmations: Count = 1
+    simulation: Annotated[SimulationChoice, Keyword] = "auto"
 
     @field_validator("contracts")
     @classmethod

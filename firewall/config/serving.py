@@ -39,7 +39,9 @@ def require_reloadable(old: Config, new: Config) -> None:
     """Raises UnusableInput."""
 
     def nodes(config: Config) -> list[object]:
-        return [(chain.id, chain.upstreams, chain.bundler) for chain in config.chains]
+        return [
+            (chain.id, chain.upstreams, chain.bundler, chain.simulation) for chain in config.chains
+        ]
 
     changed = [key for key in _FIXED_UNTIL_RESTART if attrgetter(key)(old) != attrgetter(key)(new)]
     if nodes(old) != nodes(new):

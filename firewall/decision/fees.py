@@ -6,7 +6,15 @@ from typing import Any
 from decoders.model import Call, Malformed
 from decoders.transaction import ACCESS_LIST, LEGACY, Transaction
 from firewall.decision.request import Wish
+from firewall.node.client import RpcCall
+from firewall.node.errors import NodeError, quantity
 from firewall.refusal import Refusal
+
+QUOTE_QUESTIONS: tuple[RpcCall, ...] = (
+    ("eth_getBlockByNumber", ("latest", False)),
+    ("eth_gasPrice", ()),
+    ("eth_maxPriorityFeePerGas", ()),
+)
 
 PLAIN_TRANSFER_GAS = 21_000
 UNKNOWN_GAS = 500_000
@@ -19,6 +27,14 @@ class Quote:
     base_fee: int | None
     """None on a chain without EIP-1559."""
     tip: int
+
+
+def read_quote(block: dict[str, Any], gas_price: Any, tip: Any) -> Quote:
+    price, named = quantity(gas_price), block.get("baseFeePerGas")
+    base_fee = None if named is None else quantity(named)
+    if isinstance(tip, NodeError) and not tip.is_busy:
+        return Quote(price, base_fee, max(price - (base_fee or 0), 0))
+    return Quote(price, base_fee, quantity(tip))
 
 
 def from_estimate(estimate: int) -> int:

@@ -17,15 +17,14 @@ from firewall.decision import fees, nonces
 from firewall.decision.accounts import account_type, build_carrier
 from firewall.decision.decoding import read_operation
 from firewall.decision.envelope_claims import declared_movements
-from firewall.decision.fees import Quote
+from firewall.decision.fees import QUOTE_QUESTIONS, Quote, read_quote
 from firewall.decision.nonces import Counts, Slot
-from firewall.decision.replay import require_no_replay
+from firewall.decision.replay import already, require_no_replay
 from firewall.decision.request import Request, differing_content
 from firewall.decision.world import Observation
 from firewall.node.client import RpcCall
 from firewall.node.errors import NodeError, NodeUnavailable, counter, quantity, record
 from firewall.offload import compute
-from firewall.refusal import Refusal
 from firewall.simulation.model import Backend, Scene, Step, refused_step, step_of, unpriced
 from firewall.store import bindings, payees
 from firewall.store.bindings import Binding
@@ -86,7 +85,7 @@ class LiveWorld:
         survey = await self._survey(request, calls, decoded)
 
         def read(db: Db) -> tuple[tuple[Binding, ...], tuple[Address, ...]]:
-            require_untripped(db, request.agent)
+            require_untripped(db, request.agent, request.kind)
             recipients = [movement.recipient for movement, _ in decoded.movements]
             recipients += (declared.to for declared in declared_movements(request.envelope))
             queued = bindings.queued(db, request.chain_id, request.signer, survey.counts.mined)
@@ -133,9 +132,7 @@ class LiveWorld:
             ("eth_chainId", ()),  # The client checks it.
             ("eth_getTransactionCount", (signer, "latest")),
             ("eth_getTransactionCount", (signer, "pending")),
-            ("eth_getBlockByNumber", ("latest", False)),
-            ("eth_gasPrice", ()),
-            ("eth_maxPriorityFeePerGas", ()),
+            *QUOTE_QUESTIONS,
             ("eth_getCode", (to_hex(request.account), "latest")),
             *await compute(request.size, estimates),
             *cache.questions(missing),
@@ -226,8 +223,7 @@ class LiveWorld:
         if len(before.transactions) != len(transactions) or any(
             map(differing_content, before.transactions, transactions)
         ):
-            cause = f"it was sent already, in another form, as intent {self._prior.intent.id}"
-            raise Refusal("replayed-envelope", cause)
+            raise already(self._prior.intent, "sent, in another form,")
         return before.simulation
 
     async def _simulate_operation(
@@ -269,14 +265,6 @@ def _explained(failure: NodeError) -> str:
         return str(failure)
     reason = revert_reason(data)
     return f"{failure} ({reason})" if data and reason not in str(failure) else str(failure)
-
-
-def read_quote(block: dict[str, Any], gas_price: Any, tip: Any) -> Quote:
-    price, named = quantity(gas_price), block.get("baseFeePerGas")
-    base_fee = None if named is None else quantity(named)
-    if isinstance(tip, NodeError) and not tip.is_busy:
-        return Quote(price, base_fee, max(price - (base_fee or 0), 0))
-    return Quote(price, base_fee, quantity(tip))
 
 
 async def _gas_in_sequence(

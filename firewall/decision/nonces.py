@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from firewall.decision.replay import already
 from firewall.decision.request import Request
 from firewall.refusal import Refusal
 from firewall.store.bindings import Binding
@@ -72,9 +73,9 @@ def _first_nonce(
     held = [b for b in prior.current if b.nonces] if prior else []
     if prior and prior.has_left:
         if not held or wished not in (None, held[0].nonces.start):
-            raise Refusal("replayed-envelope", f"it was sent already, as intent {prior.id}")
+            raise already(prior, "sent")
         if held[-1].nonces.start < counts.mined:
-            raise Refusal("replayed-envelope", f"it was mined already, as intent {prior.id}")
+            raise already(prior, "mined")
         return held[0].nonces.start
     if held and held[0].nonces.start < counts.mined:
         # It may be this very transaction, sent through another node. The watcher will tell.

@@ -13,6 +13,7 @@ from firewall.decision import approval, nonces
 from firewall.decision.expectation import expectation_json
 from firewall.decision.judge import Judgement
 from firewall.decision.live import Placement
+from firewall.decision.replay import already
 from firewall.decision.report import report
 from firewall.intent_hash import intent_hash
 from firewall.mandates import enforcement
@@ -51,7 +52,7 @@ def record(db: Db, proposal: Proposal, config: Config, admit_denial: AdmitDenial
     judgement, prior = proposal.judgement, proposal.prior
     request = judgement.request
     lifecycle.expire_overdue(db, now)
-    require_untripped(db, request.agent)
+    require_untripped(db, request.agent, request.kind)
     if intents.with_replay_key(db, request.lookup_keys) != prior:
         raise Stale
     intent_id = prior.id if prior else str(uuid.uuid4())
@@ -190,16 +191,18 @@ def _write_decision(
 def _bind(db: Db, intent: Intent, proposal: Proposal) -> None:
     placement = proposal.placement
     wanted = _signables(proposal)
-    standing = {b.signable.digest for b in intent.bindings if b.state != "void"}
-    digests = {signable.digest for signable in wanted}
-    bindings.set_state(db, (b for b in intent.unsent if b.signable.digest not in digests), "void")
+    # Equal calls that move by a nonce have each other's digests, so the position counts too.
+    standing = {(b.position, b.signable.digest) for b in intent.bindings if b.state != "void"}
+    kept = {(position, signable.digest) for position, signable in enumerate(wanted)}
+    outdated = (b for b in intent.unsent if (b.position, b.signable.digest) not in kept)
+    bindings.set_state(db, outdated, "void")
     bindings.set_yields(db, intent.unsent, False)
     for position, signable in enumerate(wanted):
         nonce = signable.nonce or 0
         is_mined = placement is not None and nonce < placement.counts.mined
-        if signable.digest not in standing and not is_mined:
+        if (position, signable.digest) not in standing and not is_mined:
             _require_replacement(intent, signable)
-            is_next = placement is None or nonce <= placement.counts.pending
+            is_next = placement is None or nonce <= placement.counts.mined
             bindings.insert(db, intent.id, position, signable, is_next=is_next)
     if not intents.get(db, intent.id).unsent:
         intents.save(db, replace(intent, is_waiting=False))
@@ -208,7 +211,7 @@ def _bind(db: Db, intent: Intent, proposal: Proposal) -> None:
 def _require_replacement(intent: Intent, signable: Signable) -> None:
     """Of what has left and what is bound now, at most one may ever execute."""
     if any(b.has_left and b.signable.place != signable.place for b in intent.bindings):
-        raise Refusal("replayed-envelope", f"it was sent already, as intent {intent.id}")
+        raise already(intent, "sent")
 
 
 def _take_slot(db: Db, proposal: Proposal, placement: Placement, now: int) -> None:

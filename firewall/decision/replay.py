@@ -21,6 +21,13 @@ def require_no_replay(prior: Intent | None, request: Request) -> None:
     if prior.agent != request.agent:
         raise Refusal("replayed-envelope", "another agent has validated it")
     if prior.status == "rejected":
-        raise Refusal("approval-rejected", f"the operator rejected it, as intent {prior.id}")
+        cause = f"the operator rejected it, as intent {prior.id}"
+        raise Refusal("approval-rejected", cause, intentId=prior.id)
     what = "it" if prior.identity == request.identity else "its id, nonce or content"
-    raise Refusal("replayed-envelope", f"{what} belongs to intent {prior.id}, now {prior.status}")
+    cause = f"{what} belongs to intent {prior.id}, now {prior.status}"
+    raise Refusal("replayed-envelope", cause, intentId=prior.id)
+
+
+def already(prior: Intent, done: str) -> Refusal:
+    cause = f"it was already {done} as intent {prior.id}"
+    return Refusal("replayed-envelope", cause, intentId=prior.id)

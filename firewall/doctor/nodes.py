@@ -42,7 +42,7 @@ async def _chain(config: schema.Chain, seconds: float) -> AsyncIterator[Check]:
                 continue
             yield Check("ok", "chain-id", f"{name} is on chain {found}")
             if url in config.upstreams:
-                yield await _simulation(node, name)
+                yield await _simulation(node, name, config.simulation)
                 yield await _clock(node, name)
                 has_answer = True
         except NodeUnavailable as failure:
@@ -56,8 +56,14 @@ async def _chain(config: schema.Chain, seconds: float) -> AsyncIterator[Check]:
         yield await _websocket(config.model_copy(update={"id": expected}), seconds)
 
 
-async def _simulation(node: Node, name: str) -> Check:
-    if backend := await Simulator(node).backend():
+async def _simulation(node: Node, name: str, choice: schema.SimulationChoice) -> Check:
+    if choice == "off":
+        return Check("warn", "simulation", "it is off, so unknown calls are held")
+    try:
+        backend = await Simulator(node, choice).backend()
+    except NodeUnavailable as failure:
+        return Check("fail", "simulation", f"{name}: {failure.cause}")
+    if backend:
         return Check("ok", "simulation", f"{name} has {backend.method}")
     lack = "has neither debug_traceCall nor eth_simulateV1, so unknown calls are held"
     return Check("warn", "simulation", f"{name} {lack}")

@@ -45,7 +45,7 @@ class Gate:
 
     async def release(
         self, found: Match, chain: Chain, sent_hash: bytes | None, *, in_turn: bool = True
-    ) -> None:
+    ) -> Judgement:
         """When this returns, the release is on disk. Raises Refusal or Denied.
 
         `sent_hash` is None for what is yet to be signed. What is only signed need not be `in_turn`.
@@ -60,6 +60,7 @@ class Gate:
             _commit(db, found, judgement, sent_hash, in_turn)
 
         await self._runtime.store.write(write)
+        return judgement
 
     async def _match(self, presented: Presented) -> Match | Miss:
         return await self._runtime.store.look(lambda db: matching.match(db, presented, now()))
@@ -89,6 +90,13 @@ def require_allowed(verdict: Json) -> Json:
     return unless_denied(verdict)
 
 
+def require_unstopped(db: Db, found: Match, judgement: Judgement, now: int) -> None:
+    """By what can change at any moment: the breaker, the time and the mandates."""
+    require_untripped(db, found.intent.agent, judgement.request.kind)
+    require_in_date(None, found.intent.not_after, now)
+    require_mandate(db, judgement, found.binding, now)
+
+
 def _require_lifetime_if_reported(db: Db, intent_id: str, approval_lasts: int) -> None:
     """A report is only the agent's word, so it buys no more time at the gate."""
     intent, moment = intents.get(db, intent_id), now()
@@ -110,11 +118,9 @@ def _commit(
     moment = now()
     lifecycle.expire_overdue(db, moment)
     intent, binding = intents.get(db, found.intent.id), bindings.get(db, found.binding.id)
-    require_untripped(db, intent.agent)
-    require_in_date(None, intent.not_after, moment)
     if binding.state == "void" or intent.is_mismatched:
         raise matching.ended(intent)
-    require_mandate(db, intent, binding, moment)
+    require_unstopped(db, found, judgement, moment)
     mark_as_left(db, intent, binding, sent_hash, moment, in_turn=in_turn)
     if judgement.request.is_repeatable:
         intents.drop_replay_keys(db, intent.id)

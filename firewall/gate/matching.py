@@ -12,6 +12,7 @@ from firewall.store.bindings import Binding
 from firewall.store.database import Db
 from firewall.store.intents import Intent
 from firewall.strict_json import Json
+from firewall.text import quoted
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +43,6 @@ class Miss:
 def match(db: Db, presented: Presented, now: int) -> Match | Miss:
     """A miss is returned rather than raised, so that a breaker tripped here is committed."""
     lifecycle.expire_overdue(db, now)
-    breaker.require_untripped(db, presented.agent)
     exact = _of_agent(
         db,
         presented,
@@ -50,7 +50,10 @@ def match(db: Db, presented: Presented, now: int) -> Match | Miss:
     )
     for intent, binding in sorted(exact, key=lambda pair: pair[1].state != "unsent"):
         if binding.state != "void":
-            return Match(intent, binding, cases.inputs(db, intent.event_seq))
+            inputs = cases.inputs(db, intent.event_seq)
+            breaker.require_untripped(db, presented.agent, inputs["request"]["kind"])
+            return Match(intent, binding, inputs)
+    breaker.require_untripped(db, presented.agent)
     # Something that was validated once is stale, not swapped, whatever holds its nonce now.
     for intent, _ in exact:
         if not intent.is_waiting:
@@ -91,7 +94,7 @@ def _near_miss(
             continue
         validated, sent = binding.transaction.to_json(), transaction.to_json()
         fields = [key for key in validated | sent if validated.get(key) != sent.get(key)]
-        cause = f"the transaction differs from intent {intent.id} in {', '.join(fields)}"
+        cause = f"the transaction differs from intent {intent.id} in {quoted(fields)}"
         if swapped:
             breaker.trip(db, presented.agent, "intent-hash-mismatch", cause, now, intent.id)
             cause += ", so the breaker has tripped"

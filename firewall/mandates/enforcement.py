@@ -12,8 +12,10 @@ from firewall.mandates.scope import matches_action
 from firewall.mandates.spending import Spending, spending_of
 from firewall.mandates.standing import (
     in_force,
+    is_ban,
     not_in_force,
     outside_schedule,
+    require_unbanned,
     terms_of,
     up_to_date,
 )
@@ -23,7 +25,6 @@ from firewall.refusal import Refusal
 from firewall.store import anchors, mandates, reservations
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
-from firewall.store.intents import Intent
 from firewall.store.mandates import Mandate
 from firewall.store.reservations import Charge, Reservation
 from firewall.store.savepoint import attempt
@@ -61,7 +62,7 @@ def reserve(db: Db, judgement: Judgement, intent_id: str, has_left: bool, now: i
         cause = "it redeems the delegations of several mandates, or of another agent's"
         return Ruling(None, (limits.deny("no-matching-mandate", cause),), is_anchored=True)
     # No other mandate can pay for it, though one can forbid it.
-    held = [m for m in held if m.id in anchored or terms_of(m).document.scope.effect == "deny"]
+    held = [m for m in held if m.id in anchored or is_ban(m)]
     return replace(_reserve(db, held, judgement, intent_id, has_left, now), is_anchored=True)
 
 
@@ -103,13 +104,15 @@ def _reserve(
     return min(refused, key=lambda ruling: ruling.findings[0].code in _NOT_ITS_BUSINESS)
 
 
-def require_mandate(db: Db, intent: Intent, binding: Binding, now: int) -> None:
-    """At the gate: a pause or a revocation also stops what was validated before it."""
-    held = up_to_date(db, mandates.of_agent(db, intent.agent), now)
-    if not held or intent.kind == "cancel":
+def require_mandate(db: Db, judgement: Judgement, binding: Binding, now: int) -> None:
+    """At the gate: a pause, a revocation or a new ban also stops what was validated before it."""
+    held = up_to_date(db, mandates.of_agent(db, judgement.request.agent), now)
+    if not held or judgement.request.kind == "cancel":
         return
-    reservation = reservations.find(db, intent.id) or reservations.of_signature(
-        db, binding.signable.digest, intent.signer
+    if any(map(is_ban, held)):
+        require_unbanned(held, spending_of(judgement).actions, binding.chain_id)
+    reservation = reservations.find(db, binding.intent_id) or reservations.of_signature(
+        db, binding.signable.digest, binding.signer
     )
     mandate = next((m for m in held if reservation and m.id == reservation.mandate_id), None)
     if mandate is None:
@@ -190,10 +193,7 @@ def _charge(
 
 
 def _charged(db: Db, intent_id: str) -> Counter[str]:
-    totals: Counter[str] = Counter()
-    for charge in reservations.charges(db, intent_id):
-        totals[charge.bucket] += charge.amount
-    return totals
+    return ledger.totals(reservations.charges(db, intent_id))
 
 
 def _is_payment(entries: Sequence[Entry]) -> bool:

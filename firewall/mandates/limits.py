@@ -38,9 +38,8 @@ def entries_of(terms: Terms, spending: Spending) -> tuple[list[Entry], list[Find
             cause = f"an outflow of {spend.shown} has no known size, so it cannot pass a limit"
             findings.append(deny("per-transaction-limit", cause))
         else:
-            entries.append(
-                Entry(spend.asset, spend.amount, spend.kind, spend.owner, service, spend.spenders)
-            )
+            parties = (spend.owner, service, spend.spenders)
+            entries.append(Entry(spend.asset, spend.amount, spend.kind, *parties, spend.position))
     findings += (_unlisted(to) for to in spending.routed_to if _listed(terms, (to,)) is None)
     if not spending.is_complete:
         findings.append(hold("unsized-spend", "the firewall cannot tell all that this spends"))

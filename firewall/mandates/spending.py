@@ -1,11 +1,12 @@
 """A judged request, as the actions and the spending that a mandate governs."""
 
 import hashlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from decoders.accounts.delegation import is_redemption
+from decoders.model import Movement
 from decoders.primitives import ZERO_ADDRESS, Address, to_hex
 from firewall.decision.judge import Judgement
 from firewall.mandates.scope import Action
@@ -28,6 +29,8 @@ class Spend:
     spenders: tuple[Address, ...] = ()
     """Those whose allowance it uses up."""
     shown: str = ""
+    position: int | None = None
+    """Which transaction of a batch makes it. None if that may be any."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +52,7 @@ class Spending:
 def spending_of(judgement: Judgement) -> Spending:
     facts = judgement.facts
     fee = sum(transaction.max_fee for transaction in facts.transactions)
-    spends, routed = [], []
+    spends, routed, positions = [], [], _positions(facts)
     for fact in facts.movements:
         movement = fact.movement
         if fact.direction != "out" or movement.kind == "revoke":
@@ -59,7 +62,8 @@ def spending_of(judgement: Judgement) -> Spending:
         elif judgement.operation and movement.is_gas:
             fee += movement.amount or 0
         else:
-            spends.append(_spend(fact, judgement))
+            made_at = positions[movement] if fact.evidence == "decoded" else []
+            spends.append(_spend(fact, judgement, made_at.pop() if made_at else None))
     is_complete = facts.effects != "unknown"
     if is_complete:
         spends += list(_declared_beyond(spends, judgement))
@@ -72,7 +76,17 @@ def token_action(verb: str, chain: object, token: str, recipient: str) -> Action
     return Action(f"wallet.token.{verb}", f"eip155:{chain}/token:{token}/to:{recipient}")
 
 
-def _spend(fact: MovementFact, judgement: Judgement) -> Spend:
+def _positions(facts: Facts) -> defaultdict[Movement, list[int]]:
+    """The transactions that make each movement. A call that is not understood may make any."""
+    found = defaultdict(list)
+    if len(facts.transactions) > 1 and facts.effects == "understood":
+        for call in facts.calls:
+            for movement in call.decoded.movements:
+                found[movement].append(call.path[0])
+    return found
+
+
+def _spend(fact: MovementFact, judgement: Judgement, position: int | None) -> Spend:
     movement = fact.movement
     kind: ChargeKind = "grant" if movement.is_grant else "payment"
     if movement.standard == "native" and movement.bound == "max":
@@ -92,6 +106,7 @@ def _spend(fact: MovementFact, judgement: Judgement) -> Spend:
         tuple(services),
         tuple(_spenders(fact, stand_in, judgement)) if movement.standard == "erc20" else (),
         _name_of(fact),
+        position,
     )
 
 

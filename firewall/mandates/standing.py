@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 from firewall.mandates.scope import Action, in_scope
 from firewall.mandates.terms import Terms, stored_terms
@@ -40,17 +41,12 @@ def in_force(
     held: Sequence[Mandate], actions: Sequence[Action], chain_id: int | None
 ) -> list[Mandate]:
     """The active mandates that cover every action, oldest first. Raises Refusal for none."""
-    covering = []
-    for mandate in held:
-        terms = terms_of(mandate)
-        if chain_id is not None and not terms.covers_chain(chain_id):
-            continue
-        matches = [in_scope(terms.document.scope, action) for action in actions]
-        if terms.document.scope.effect == "allow":
-            covering += [mandate] * all(matches)
-        elif mandate.status == "active" and any(matches):
-            forbidden = excerpt(str(actions[matches.index(True)]), 200)
-            raise Refusal("no-matching-mandate", f"mandate {mandate.id} forbids {forbidden}")
+    require_unbanned(held, actions, chain_id)
+    covering = [
+        mandate
+        for mandate in _on_chain(held, chain_id)
+        if not is_ban(mandate) and all(_governs(mandate, action) for action in actions)
+    ]
     if active := [mandate for mandate in covering if mandate.status == "active"]:
         return active
     for status in _NOT_IN_FORCE:
@@ -59,6 +55,20 @@ def in_force(
                 raise not_in_force(mandate)
     wanted = excerpt(", ".join(map(str, actions)), 400)
     raise Refusal("no-matching-mandate", f"no mandate covers {wanted}")
+
+
+def is_ban(mandate: Mandate) -> bool:
+    return terms_of(mandate).document.scope.effect == "deny"
+
+
+def require_unbanned(
+    held: Sequence[Mandate], actions: Sequence[Action], chain_id: int | None
+) -> None:
+    bans = (m for m in _on_chain(held, chain_id) if is_ban(m) and m.status == "active")
+    for ban, action in product(bans, actions):
+        if _governs(ban, action):
+            forbidden = excerpt(str(action), 200)
+            raise Refusal("no-matching-mandate", f"mandate {ban.id} forbids {forbidden}")
 
 
 def not_in_force(mandate: Mandate) -> Refusal:
@@ -71,3 +81,11 @@ def outside_schedule(mandate: Mandate, now: int) -> Refusal | None:
     if terms_of(mandate).is_in_schedule(now):
         return None
     return Refusal("outside-schedule", f"mandate {mandate.id} does not allow this day or hour")
+
+
+def _on_chain(held: Sequence[Mandate], chain_id: int | None) -> list[Mandate]:
+    return [m for m in held if chain_id is None or terms_of(m).covers_chain(chain_id)]
+
+
+def _governs(mandate: Mandate, action: Action) -> bool:
+    return in_scope(terms_of(mandate).document.scope, action)

@@ -1,5 +1,6 @@
 """Giving back the budget of a signature that expired unused, as the chain shows."""
 
+from contextlib import suppress
 from typing import Any
 
 from decoders import abi
@@ -10,7 +11,7 @@ from firewall.chain import Chain
 from firewall.clock import now
 from firewall.mandates import ledger
 from firewall.node.contract_calls import ask, returned_number
-from firewall.node.errors import quantity, record
+from firewall.node.errors import NodeUnavailable, quantity, record
 from firewall.store import audit, intents, reservations
 from firewall.store.database import Db, Store
 from firewall.strict_json import Json
@@ -59,10 +60,11 @@ async def refund_unused(store: Store, chain: Chain) -> None:
     dead = [(intent_id, probe) for intent_id, deadline, probe in due if deadline < chain_time]
     calls = [("eth_call", ({"to": probe["to"], "data": probe["data"]}, final)) for _, probe in dead]
     replies = await chain.node.batch(calls)
-    unused = {
-        intent_id: _is_unused(probe, reply)
-        for (intent_id, probe), reply in zip(dead, replies, strict=True)
-    }
+    unused = {}
+    for (intent_id, probe), reply in zip(dead, replies, strict=True):
+        # One that the node cannot answer is asked again, and holds up no other.
+        with suppress(NodeUnavailable):
+            unused[intent_id] = _is_unused(probe, reply)
     await store.write(lambda db: _conclude(db, unused))
 
 

@@ -1,10 +1,12 @@
 """What mandates need done in the background."""
 
 import logging
+from contextlib import suppress
 
 from firewall.clock import now
 from firewall.mandates.standing import up_to_date
 from firewall.mandates.unused import refund_unused
+from firewall.node.errors import NodeUnavailable
 from firewall.periodic import repeat
 from firewall.runtime import Runtime
 from firewall.store import mandates
@@ -21,6 +23,8 @@ async def run(runtime: Runtime) -> None:
     async def step() -> None:
         await runtime.store.write(lambda db: up_to_date(db, mandates.every(db), now()))
         for chain in runtime.chains:
-            await refund_unused(runtime.store, chain)
+            # One chain's node must not hold up the refunds on the others.
+            with suppress(NodeUnavailable):
+                await refund_unused(runtime.store, chain)
 
     await repeat(step, lambda: runtime.settings.config.poll_interval)

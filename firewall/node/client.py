@@ -1,6 +1,7 @@
 """One chain's node, with its fallbacks."""
 
 import asyncio
+import json
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
@@ -62,12 +63,19 @@ class Node:
 
     async def relay(self, request_id: Any, method: str, params: Any) -> Reply:
         """A read. The node's reply is passed on as it is, and a long one is never parsed."""
-        body = request_text(request_id, method, params).encode()
+        # Nodes differ over fractions and very large ids.
+        is_plain = not isinstance(request_id, float) and not (
+            isinstance(request_id, int) and abs(request_id) >= 2**53
+        )
+        body = request_text(request_id if is_plain else 1, method, params).encode()
 
         async def ask(upstream: Upstream) -> Reply:
             reply = await upstream.post(body, self.timeout)
-            if reply.rest is None:
-                self._outcome(upstream, reply, await upstream.parse(reply))
+            if reply.rest is None or not is_plain:
+                parsed = await upstream.parse(reply)
+                self._outcome(upstream, reply, parsed)
+                if parsed.get("id") != request_id or not is_plain:
+                    return Reply(json.dumps(parsed | {"id": request_id}).encode())
             elif reply.status != 200 or not reply.start.lstrip().startswith(b"{"):
                 await reply.rest.aclose()
                 raise upstream.not_json_rpc(reply)

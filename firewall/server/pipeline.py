@@ -11,13 +11,13 @@ from typing import Any
 
 from firewall import strict_json
 from firewall.decision.report import Denied, refusal_verdict
-from firewall.methods import BUNDLER_READS, READS
+from firewall.methods import BUNDLER_READS, READS, looks_like_write
 from firewall.node.client import Node
 from firewall.node.errors import NodeError
 from firewall.node.upstream import Reply
 from firewall.offload import LARGE, compute
 from firewall.params import Handler
-from firewall.refusal import Refusal
+from firewall.refusal import DENIED, Refusal
 from firewall.server import call_objects
 from firewall.server.access import HttpRefusal
 from firewall.server.handlers import HANDLERS
@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 Handlers = Mapping[str, Handler]
 
 _MEMBERS = frozenset({"jsonrpc", "id", "method", "params"})
+_METHOD_NOT_FOUND = -32601
 _READS_AT_ONCE = 16
 _SILENCE = Reply(b"")
 
@@ -147,9 +148,13 @@ class Pipeline:
                 result = await self._service.audited(caller.agent, method, work)
                 reply = await compute(caller.size, _reply, request_id, "result", result)
         except (Refusal, Denied) as refusal:
-            reply = error_reply(request_id, refusal)
-        except NodeError as error:
-            reply = _reply(request_id, "error", error.error)
+            error = _error(refusal)
+            if error["code"] == DENIED and method not in handlers and not looks_like_write(method):
+                # By this code a client knows to do without an optional method.
+                error["code"] = _METHOD_NOT_FOUND
+            reply = _reply(request_id, "error", error)
+        except NodeError as failure:
+            reply = _reply(request_id, "error", failure.error)
         except Exception:
             log.exception("%s failed", excerpt(method))
             reply = error_reply(request_id, Refusal("internal-error", "the firewall hit a fault"))

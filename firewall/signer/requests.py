@@ -1,6 +1,6 @@
 """Working out which validated thing a wallet method asks to have signed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from decoders.model import Malformed
 from decoders.primitives import parse_bytes
@@ -142,4 +142,7 @@ def _repriced(earlier: Request, asked: Request, position: int, count: int) -> Re
     (fields,) = asked.options["transactions"]
     wishes: list[Json] = [{} for _ in range(count)]
     wishes[position] = {key: fields[key] for key in _PRICE_KEYS if fields.get(key) is not None}
+    if earlier.kind == "cancel":
+        # Only at the firewall's own price does a cancellation pass the breaker and the fee limit.
+        earlier = replace(earlier, kind="bare-transaction")
     return earlier.with_options(earlier.options | {"transactions": wishes}).after(earlier.options)

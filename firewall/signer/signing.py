@@ -8,18 +8,16 @@ from decoders.primitives import Address, parse_address, parse_bytes, to_hex
 from decoders.raw_transaction import decode_signed
 from decoders.recovery import recover_address
 from firewall import lifecycle
-from firewall.breaker import require_untripped
 from firewall.chain import Chain
 from firewall.clock import now
 from firewall.decision.decider import Decider
 from firewall.decision.decoding import decode_request
-from firewall.decision.judge import require_in_date
+from firewall.decision.judge import Judgement
 from firewall.decision.report import unless_denied
 from firewall.decision.request import Request
 from firewall.gate.forwarding import Forwarder
-from firewall.gate.gate import Gate, require_allowed
+from firewall.gate.gate import Gate, require_allowed, require_unstopped
 from firewall.gate.matching import Match, Presented
-from firewall.mandates.enforcement import require_mandate
 from firewall.node.errors import NodeError, answer
 from firewall.offload import compute
 from firewall.refusal import Refusal
@@ -172,11 +170,11 @@ class Signing:
         signer = self.signer_of(agent, binding.signer)
         presented = Presented(agent, binding.chain_id, binding.signer, binding.signable.digest)
         found = await self._gate.find(presented, chain, None)
-        await self._gate.release(found, chain, None, in_turn=in_turn)
+        judgement = await self._gate.release(found, chain, None, in_turn=in_turn)
         try:
             raw = await signer.sign_transaction(found.binding.signable.body["transaction"])
             sent_hash = _checked_hash(raw, found.binding)
-            await self._runtime.store.write(partial(_let_out, found, sent_hash))
+            await self._runtime.store.write(partial(_let_out, found, judgement, sent_hash))
         except Refusal as refusal:
             await self._forwarder.note_failure(found, None, refusal.cause)
             raise
@@ -193,10 +191,10 @@ class Signing:
             # An operation for EntryPoint 0.8 is typed data.
             raise Refusal("invalid-params", "the firewall does not sign user operations")
         message = requests.validated_message(Request.from_json(found.inputs["request"]))
-        await self._gate.release(found, chain, None)
+        judgement = await self._gate.release(found, chain, None)
         signature = await signer.sign_message(request.signer, digest, message)
         signature = _checked_signature(signature, digest, request.signer)
-        await self._runtime.store.write(partial(_let_out, found, None))
+        await self._runtime.store.write(partial(_let_out, found, judgement, None))
         return found.intent.id, to_hex(signature)
 
     async def _intent(self, verdict: Json) -> Intent:
@@ -223,11 +221,9 @@ def _only_with_its_nonce(unanswered: Refusal, binding: Binding) -> Refusal:
     return Refusal(unanswered.code, cause, **details, nonce=nonce, retry="reprepare")
 
 
-def _let_out(found: Match, sent_hash: bytes | None, db: Db) -> None:
+def _let_out(found: Match, judgement: Judgement, sent_hash: bytes | None, db: Db) -> None:
     """A remote signer can take a minute, in which the operator may have stopped the agent."""
-    require_untripped(db, found.intent.agent)
-    require_in_date(None, found.intent.not_after, now())
-    require_mandate(db, found.intent, found.binding, now())
+    require_unstopped(db, found, judgement, now())
     if sent_hash:
         bindings.add_send(db, found.binding, sent_hash, now())
 

@@ -8,8 +8,9 @@ from itertools import groupby
 from decoders.logs import Log, inner_failures_in_logs, movements_in_logs, takeovers_in_logs
 from decoders.model import Movement
 from decoders.registry import Registry
+from firewall.config.schema import SimulationChoice
 from firewall.node.client import Node
-from firewall.node.errors import NodeError, answer
+from firewall.node.errors import NodeError, NodeUnavailable, answer
 from firewall.simulation.allowances import allowance_key, read_allowances, without_spending_reports
 from firewall.simulation.model import Backend, Run, Scene, Step
 from firewall.simulation.simulate_v1 import SimulateV1
@@ -21,21 +22,21 @@ _MOST_MOVEMENTS = 4096
 
 
 class Simulator:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, choice: SimulationChoice = "auto") -> None:
         self._node = node
+        self._choice = choice
         self._best_first: tuple[Backend, ...] = (Tracer(node), SimulateV1(node))
         self._backend: Backend | None = None
         self._probed_at: float | None = None
 
     async def backend(self) -> Backend | None:
         """The best way that the node offers. Raises NodeUnavailable."""
+        if self._choice == "off":
+            return None
         now = time.monotonic()
         if self._probed_at is None or now - self._probed_at > _SECONDS_BETWEEN_PROBES:
             replies = await self._node.batch([backend.probe() for backend in self._best_first])
-            self._backend = self._best_of(replies)
-            # An error of unknown meaning may pass, so "none" is not remembered on its word.
-            is_settled = self._backend is not None or not any(map(_is_fault, replies))
-            self._probed_at = now if is_settled else None
+            self._backend, self._probed_at = self._best_of(replies), now
         return self._backend
 
     def forget(self) -> None:
@@ -92,6 +93,11 @@ class Simulator:
                 # A rate limit or a fault must not be taken for a missing method: that would
                 # switch simulation off.
                 answer(reply)
+        if fault := next(filter(_is_fault, replies), None):
+            advice = "if it cannot, set `simulation: off` for this chain"
+            raise NodeUnavailable(f"the node does not say if it can simulate ({fault}): {advice}")
+        if self._choice == "required":
+            raise NodeUnavailable("the node cannot simulate, and `simulation` is `required`")
         return None
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from decoders.primitives import Address
 from firewall.store.database import Db
-from firewall.store.reservations import Reservation
+from firewall.store.reservations import Charge, Reservation
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,15 +14,19 @@ class Draw:
     amount: int
     service_bucket: str | None
     asset: str
+    position: int | None
 
 
-def add(
-    db: Db, reservation: Reservation, asset: str, owner: Address, spender: Address, amount: int
-) -> None:
-    db.execute(
-        "INSERT INTO credits VALUES (NULL, ?, ?, ?, ?, ?, ?)",
-        (reservation.intent_id, reservation.mandate_id, asset, owner, spender, str(amount)),
-    )
+def add(db: Db, reservation: Reservation, owner: Address, spender: Address, grant: Charge) -> None:
+    holder = (reservation.intent_id, reservation.mandate_id)
+    values = (grant.bucket, owner, spender, str(grant.amount), grant.position)
+    db.execute("INSERT INTO credits VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", (*holder, *values))
+
+
+def of_intent(db: Db, intent_id: str) -> list[tuple[int, int | None]]:
+    """Each credit's id and position."""
+    rows = db.execute("SELECT id, position FROM credits WHERE intent_id = ?", (intent_id,))
+    return [(row[0], row[1]) for row in rows]
 
 
 def available(
@@ -41,7 +45,7 @@ def available(
 
 def draw(db: Db, drawn: Draw) -> None:
     values = (drawn.intent_id, drawn.credit_id, str(drawn.amount), drawn.service_bucket)
-    db.execute("INSERT INTO draws VALUES (?, ?, ?, ?)", values)
+    db.execute("INSERT INTO draws VALUES (?, ?, ?, ?, ?)", (*values, drawn.position))
     _change(db, drawn.credit_id, -drawn.amount)
 
 
@@ -49,28 +53,28 @@ def draws_by(db: Db, intent_id: str) -> list[Draw]:
     return _draws(db, "draws.intent_id = ?", intent_id)
 
 
-def draws_on(db: Db, intent_id: str) -> list[Draw]:
-    """By other intents, on this one's credits."""
-    return _draws(db, "credits.intent_id = ?1 AND draws.intent_id != ?1", intent_id)
+def draws_on(db: Db, credit_id: int) -> list[Draw]:
+    return _draws(db, "credit_id = ?", credit_id)
 
 
-def return_draws(db: Db, intent_id: str) -> None:
-    for drawn in draws_by(db, intent_id):
+def return_draws(db: Db, intent_id: str, position: int | None) -> None:
+    condition = "draws.intent_id = ? AND draws.position IS ?"
+    for drawn in _draws(db, condition, intent_id, position):
         _change(db, drawn.credit_id, drawn.amount)
-    db.execute("DELETE FROM draws WHERE intent_id = ?", (intent_id,))
+    db.execute(f"DELETE FROM draws WHERE {condition}", (intent_id, position))
 
 
-def withdraw(db: Db, intent_id: str) -> None:
-    db.execute("DELETE FROM credits WHERE intent_id = ?", (intent_id,))
+def withdraw(db: Db, credit_id: int) -> None:
+    db.execute("DELETE FROM credits WHERE id = ?", (credit_id,))
 
 
-def _draws(db: Db, condition: str, intent_id: str) -> list[Draw]:
+def _draws(db: Db, condition: str, *values: object) -> list[Draw]:
     rows = db.execute(
-        f"""SELECT draws.intent_id, credit_id, amount, service_bucket, asset
+        f"""SELECT draws.intent_id, credit_id, amount, service_bucket, asset, draws.position
             FROM draws JOIN credits ON credit_id = credits.id WHERE {condition}""",
-        (intent_id,),
+        values,
     )
-    return [Draw(row[0], row[1], int(row[2]), row[3], row[4]) for row in rows]
+    return [Draw(row[0], row[1], int(row[2]), *row[3:]) for row in rows]
 
 
 def _change(db: Db, credit_id: int, difference: int) -> None:

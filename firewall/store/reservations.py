@@ -27,6 +27,8 @@ class Charge:
     bucket: str
     kind: ChargeKind
     amount: int
+    position: int | None = None
+    """Which transaction of a batch makes it. None if that may be any."""
 
 
 def insert(db: Db, reservation: Reservation) -> None:
@@ -61,12 +63,13 @@ def add_charge(db: Db, reservation: Reservation, charge: Charge) -> None:
     if charge.amount:
         owner = (reservation.intent_id, reservation.mandate_id)
         values = (charge.bucket, charge.kind, str(charge.amount), not reservation.is_settled)
-        db.execute("INSERT INTO charges VALUES (NULL, ?, ?, ?, ?, ?, ?)", (*owner, *values))
+        query = "INSERT INTO charges VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
+        db.execute(query, (*owner, *values, charge.position))
 
 
 def charges(db: Db, intent_id: str) -> list[Charge]:
-    query = "SELECT bucket, kind, amount FROM charges WHERE intent_id = ? ORDER BY id"
-    return [Charge(row[0], row[1], int(row[2])) for row in db.execute(query, (intent_id,))]
+    query = "SELECT bucket, kind, amount, position FROM charges WHERE intent_id = ? ORDER BY id"
+    return [Charge(row[0], row[1], int(row[2]), row[3]) for row in db.execute(query, (intent_id,))]
 
 
 def drop_fees(db: Db, intent_id: str) -> None:

@@ -6,13 +6,11 @@ from dataclasses import replace
 from functools import partial
 
 from decoders.primitives import Address, to_hex
-from firewall import lifecycle
 from firewall.clock import now
 from firewall.node.errors import NodeUnavailable, answer
-from firewall.store import audit, bindings, intents, protected, settlements
+from firewall.store import bindings, protected, settlements
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
-from firewall.store.intents import MISMATCH
 from firewall.store.settlements import Settlement
 from firewall.watcher import settling
 from firewall.watcher.evidence import (
@@ -148,20 +146,11 @@ async def _settle_unproven(poll: Poll, account: Address, nonce: int) -> None:
         elif not settlements.of_nonce(db, poll.chain_id, account, nonce):
             # Its own authorisations may have used the nonces after it.
             stop = min(max(b.nonces.stop for b in forwarded), poll.counts[account])
-            _give_up(db, forwarded, replace(settled, last_nonce=stop - 1))
+            detail = f"nonce {nonce} has been used, and the node cannot show by what"
+            settling.give_up(db, forwarded, detail, now())
+            settling.settle_foreign(db, replace(settled, last_nonce=stop - 1), (), now())
 
     await poll.store.write(write)
-
-
-def _give_up(db: Db, forwarded: list[Binding], settled: Settlement) -> None:
-    """Ours may well be the one that was mined, so nobody is blamed and its budget stays used."""
-    detail = f"nonce {settled.nonce} has been used, and the node cannot show by what"
-    bindings.set_state(db, forwarded, "lost")
-    for intent_id in dict.fromkeys(binding.intent_id for binding in forwarded):
-        intent = intents.get(db, intent_id)
-        lifecycle.close(db, intent, "failed", MISMATCH, detail, now(), fields=[])
-        audit.append(db, "overdue", now(), agent=intent.agent, intentId=intent_id, message=detail)
-    settling.settle_foreign(db, settled, (), now())
 
 
 def _sent_on_nonce(chain_id: int, account: Address, nonce: int, db: Db) -> list[bytes]:

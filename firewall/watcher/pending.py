@@ -2,11 +2,13 @@
 
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
-from decoders.primitives import to_hex
+from decoders.abi import WORD
+from decoders.primitives import parse_address, to_hex
 from firewall.clock import now
+from firewall.node.contract_calls import ask, returned_number
 from firewall.node.errors import NodeUnavailable, answer
 from firewall.store import audit, bindings, intents
 from firewall.store.bindings import Binding
@@ -20,6 +22,9 @@ from firewall.watcher.verification import differing_fields
 
 _LONGEST_WAIT = 60
 _MISSES_FOR_A_DROP = 3
+_SECONDS_IN_A_HIDDEN_POOL = 300
+_POLLS_FOR_A_BUNDLER = 15
+"""How long it has to show a receipt, once the operation's nonce is used."""
 
 
 @dataclass(slots=True)
@@ -28,6 +33,9 @@ class _Progress:
     misses: int = 0
     due_at: float = 0
     is_alerted: bool = False
+    was_seen: bool = False
+    is_dropped: bool = False
+    followed_since: float = field(default_factory=time.monotonic)
 
 
 class Pending:
@@ -53,11 +61,42 @@ async def _follow(
     wait = min(poll.interval * 2 ** min(progress.tries, 16), _LONGEST_WAIT)
     progress.tries += 1
     progress.due_at = time.monotonic() + wait - poll.interval / 2
-    look = _look_for_transaction if binding.nonces else _look_for_operation
-    is_known = any([await look(poll, binding, sent) for sent in hashes])
-    progress.misses = 0 if is_known or is_nonce_used else progress.misses + 1
-    if progress.misses == _MISSES_FOR_A_DROP:
+    if binding.nonces:
+        is_known = any([await _look_for_transaction(poll, binding, sent) for sent in hashes])
+        await _watch_for_drop(poll, binding, progress, is_known=is_known or is_nonce_used)
+    elif not any([await _look_for_operation(poll, binding, sent) for sent in hashes]):
+        await _watch_operations_nonce(poll, binding, progress)
+
+
+async def _watch_for_drop(
+    poll: Poll, binding: Binding, progress: _Progress, *, is_known: bool
+) -> None:
+    if is_known:
+        progress.misses, progress.was_seen, progress.is_dropped = 0, True, False
+        return
+    progress.misses += 1
+    # A private pool or a sequencer shows nothing until it is mined.
+    is_overdue = time.monotonic() - progress.followed_since >= _SECONDS_IN_A_HIDDEN_POOL
+    is_gone = progress.misses >= _MISSES_FOR_A_DROP and (progress.was_seen or is_overdue)
+    if is_gone and not progress.is_dropped:
         await poll.store.write(partial(_note_drop, binding))
+        progress.is_dropped = True
+
+
+async def _watch_operations_nonce(poll: Poll, binding: Binding, progress: _Progress) -> None:
+    """By NonceManager of @account-abstraction/contracts: a 192-bit key, then a sequence."""
+    body = binding.signable.body
+    nonce = int(body["userOperation"]["nonce"], 16)
+    words = (binding.signer, (nonce >> 64).to_bytes(WORD))
+    entry_point, block = parse_address(body["entryPoint"]), hex(poll.final_block)
+    question = ask(entry_point, "getNonce(address,uint192)", *words, block=block)
+    (reply,) = await poll.chain.node.batch([question])
+    if (returned_number(reply) or 0) <= nonce:
+        progress.misses = 0
+        return
+    progress.misses, progress.due_at = progress.misses + 1, 0
+    if progress.misses >= _POLLS_FOR_A_BUNDLER:
+        await poll.store.write(partial(_give_up_operation, binding))
 
 
 async def _look_for_transaction(poll: Poll, binding: Binding, sent: bytes) -> bool:
@@ -79,14 +118,14 @@ async def _look_for_transaction(poll: Poll, binding: Binding, sent: bytes) -> bo
 
 
 async def _look_for_operation(poll: Poll, binding: Binding, sent: bytes) -> bool:
-    if poll.chain.bundler is not None:
-        (mined,) = await poll.chain.bundler.batch(
-            [("eth_getUserOperationReceipt", (to_hex(sent),))]
-        )
-        if answer(mined) is not None and await poll.is_final(
-            receipt := read_operation_receipt(mined)
-        ):
-            await poll.settle_binding(binding, sent, receipt)
+    """Whether the bundler has its receipt. If it is mined deeply enough, settles it."""
+    if poll.chain.bundler is None:
+        return False
+    (mined,) = await poll.chain.bundler.batch([("eth_getUserOperationReceipt", (to_hex(sent),))])
+    if answer(mined) is None:
+        return False
+    if await poll.is_final(receipt := read_operation_receipt(mined)):
+        await poll.settle_binding(binding, sent, receipt)
     return True
 
 
@@ -97,6 +136,12 @@ def _is_forwarded(db: Db, binding: Binding) -> bool:
 def _fail_reported(departure: Departure, sent: bytes, db: Db) -> None:
     if _is_forwarded(db, departure.binding):
         settling.fail_as_mismatch(db, departure, sent, now())
+
+
+def _give_up_operation(binding: Binding, db: Db) -> None:
+    if _is_forwarded(db, binding):
+        detail = "its nonce has been used, and the bundler cannot show by what"
+        settling.give_up(db, [binding], detail, now())
 
 
 def _note_drop(binding: Binding, db: Db) -> None:

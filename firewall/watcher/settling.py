@@ -11,6 +11,7 @@ from firewall.store.bindings import Binding
 from firewall.store.database import Db
 from firewall.store.intents import MISMATCH, Intent
 from firewall.store.settlements import Settlement
+from firewall.text import quoted
 from firewall.watcher.verification import outcome_faults
 from rules.claims import Expectation
 
@@ -65,10 +66,17 @@ def fail_as_mismatch(db: Db, departure: Departure, mined_hash: bytes, now: int) 
     binding, fields = departure.binding, list(departure.fields)
     # Funds may have moved, so it counts as having left: its envelope and budget stay used.
     bindings.set_state(db, [binding], "lost")
-    detail = (
-        f"transaction {to_hex(mined_hash)} differs from what was validated in {', '.join(fields)}"
-    )
+    detail = f"transaction {to_hex(mined_hash)} differs from what was validated in {quoted(fields)}"
     _fail_and_trip(db, intents.get(db, binding.intent_id), detail, fields, mined_hash, now)
+
+
+def give_up(db: Db, forwarded: Sequence[Binding], detail: str, now: int) -> None:
+    """Ours may well be the one that was mined, so nobody is blamed and its budget stays used."""
+    bindings.set_state(db, forwarded, "lost")
+    for intent_id in dict.fromkeys(binding.intent_id for binding in forwarded):
+        intent = intents.get(db, intent_id)
+        lifecycle.close(db, intent, "failed", MISMATCH, detail, now, fields=[])
+        audit.append(db, "overdue", now, agent=intent.agent, intentId=intent_id, message=detail)
 
 
 def undo(db: Db, settled: Settlement, now: int) -> None:

@@ -220,20 +220,6 @@ def test_new_fees_replace_an_unsent_transaction(firewall, anvil, payer):
     assert firewall.ended(first)["status"] == "confirmed"
 
 
-def test_cancelling_releases_an_unsent_intent(firewall, anvil, payer):
-    verdict = firewall.validate(payment(anvil, payer))
-    cancelled = firewall.rpc("firewall_cancel", verdict["intentId"])
-    assert (cancelled["status"], cancelled["failure"]["reason"]) == ("failed", "cancelled")
-    successor = firewall.validate(payment(anvil, payer))
-    assert nonce_of(successor) == 0
-    with refused("no-intent", anvil):
-        firewall.send(payer, verdict)
-    firewall.send(payer, successor)
-    firewall.ended(successor)
-    with refused("wrong-status"):
-        firewall.rpc("firewall_cancel", successor["intentId"])
-
-
 def test_parallel_validations_get_distinct_nonces_and_all_are_mined(firewall, anvil, payer):
     with ThreadPoolExecutor(20) as pool:
         verdicts = list(pool.map(lambda _: firewall.validate(payment(anvil, payer)), range(20)))

@@ -371,6 +371,17 @@ def test_pause_and_revoke_stop_what_was_validated(firewall, anvil, payer, limit,
     assert "revoked" in adjust(firewall, mandate, "cooldown: 1s").stderr
 
 
+def test_a_new_ban_stops_what_was_validated(firewall, anvil, payer, limit, pay):
+    limit(daily="10 USDC")
+    verdict = firewall.validate(pay(USDC))
+    firewall.mandate(scope={"effect": "deny", "actions": ["wallet.token.approve"]})
+    firewall.send(payer, verdict)
+    verdict = firewall.validate(pay(USDC))
+    firewall.mandate(scope={"effect": "deny", "actions": ["wallet.token.transfer"]})
+    with refused("no-matching-mandate", anvil):
+        firewall.send(payer, verdict)
+
+
 def test_pending_and_expired_mandates_allow_nothing(firewall, anvil, payer, token, pay):
     earlier = firewall.validate(pay(USDC))
     mandate = firewall.mandate(pending=True, **token_terms(anvil, token, daily="10 USDC"))

@@ -33,11 +33,13 @@ def test_missing_state_is_not_a_missing_method(serve, relay_to, anvil, payer, me
     assert simulated_by(firewall, payment(anvil, payer)) == TRACER
 
 
-def test_a_fault_at_the_first_probe_is_not_remembered(serve, relay_to, anvil, payer):
+def test_a_fault_at_the_first_probe_refuses_and_is_not_remembered(serve, relay_to, anvil, payer):
     node = relay_to(anvil)
     node.faults = dict.fromkeys(BACKENDS, rpc_error(-32603, "internal error"))
     firewall = serve(node)
-    firewall.rpc("firewall_explain", payment(anvil, payer))
+    with refused("node-unavailable") as refusal:
+        firewall.validate(payment(anvil, payer))
+    assert "simulation: off" in str(refusal.value)
     node.faults = {}
     assert simulated_by(firewall, payment(anvil, payer)) == TRACER
 
@@ -139,3 +141,16 @@ def test_a_refusal_of_batches_lapses(relay_to, anvil, monkeypatch, refusal):
     assert not batches_after(relay_to(anvil), fault)
     monkeypatch.setattr(client, "_SECONDS_WITHOUT_BATCHES", 0)
     assert batches_after(relay_to(anvil), fault)
+
+
+def test_simulation_can_be_switched_off_or_required(serve, relay_to, anvil, payer):
+    odd, lacking = relay_to(anvil), relay_to(anvil).without(*BACKENDS)
+    odd.faults = dict.fromkeys(BACKENDS, rpc_error(-32603, "internal error"))
+    off = serve(odd, chains=[{"upstreams": [odd.url], "simulation": "off"}])
+    required = serve(lacking, chains=[{"upstreams": [lacking.url], "simulation": "required"}])
+
+    assert simulated_by(off, payment(anvil, payer)) == "none"
+    with refused("node-unavailable"):
+        required.validate(payment(anvil, payer))
+    lacking.faults = {}
+    assert simulated_by(required, payment(anvil, payer)) == TRACER

@@ -18,6 +18,7 @@ from tests.support.envelopes import (
     envelope,
     movement,
     payment,
+    payments,
     stranger,
 )
 
@@ -287,3 +288,13 @@ def test_explain_reserves_and_records_nothing(firewall, anvil, payer):
     with refused("no-intent", anvil):
         firewall.send(payer, explained)
     assert firewall.validate(honest)["transactions"] == explained["transactions"]
+
+
+def test_a_batch_of_equal_calls_moves_down_a_nonce_whole(firewall, anvil, payer):
+    firewall.validate(payment(anvil, payer))
+    payee = stranger()
+    twice = payments(anvil, payer, (payee, ETHER), (payee, ETHER))
+    with refused("nonce-gap"):
+        firewall.send(payer, firewall.validate(twice))
+    assert firewall.carry_out(payer, twice)["status"] == "confirmed"
+    assert anvil.w3.eth.get_balance(payee) == 2 * ETHER

@@ -13,11 +13,13 @@ from tests.support.envelopes import (
     envelope,
     movement,
     payment,
+    payments,
     stranger,
     token_domain,
     token_terms,
     typed_data,
 )
+from tests.support.flows import SOLD, approve_and_swap
 
 USDC = 10**6
 GWEI = 10**9
@@ -140,3 +142,59 @@ def test_an_approved_fee_does_not_cover_more_gas(firewall, anvil, payer):
 
     more_gas = firewall.validate(request, transactions=[dear | {"gas": 2_000_000}])
     assert (more_gas["decision"], more_gas["code"]) == ("hold", "excessive-fee")
+
+
+def test_the_unsent_rest_of_a_batch_gives_its_budget_back(firewall, anvil, payer):
+    firewall.mandate(limits={"native": {"daily": "11 ETH"}})
+    payee = stranger()
+    paid = [(payee, ETHER), (payee, 9 * ETHER), (payee, ETHER)]
+    verdict = firewall.validate(payments(anvil, payer, *paid))
+    firewall.send(payer, verdict, 0)
+    until(lambda: firewall.intent(verdict).get("receipts"))
+    assert firewall.spent() == (0, 11 * ETHER)
+
+    firewall.rpc("firewall_cancel", verdict["intentId"])
+    assert firewall.spent() == (ETHER, 0)
+
+
+def test_a_swap_that_never_ran_leaves_its_batchs_approval_to_use(serve, world):
+    trader, firewall = world.new_account(), serve(world)
+    firewall.mandate(**token_terms(world, world.usdc, daily=SOLD))
+    calls, declared = approve_and_swap(world, trader)
+    verdict = firewall.validate(envelope(world, trader, calls, declared))
+    firewall.send(trader, verdict, 0)
+    until(lambda: firewall.intent(verdict).get("receipts"))
+    firewall.rpc("firewall_cancel", verdict["intentId"])
+
+    again = firewall.carry_out(trader, envelope(world, trader, calls[1:], declared[1:]))
+    assert (again["status"], firewall.spent()) == ("confirmed", (SOLD, 0))
+
+
+def test_a_swap_is_charged_for_itself_if_its_batchs_approval_never_ran(serve, world):
+    trader = world.new_account()
+    world.send(world.usdc.functions.approve(world.swap_router02.address, 3 * SOLD), trader)
+    firewall = serve(world)
+    firewall.mandate(**token_terms(world, world.usdc, daily=2 * SOLD))
+    (approve, swap), declared = approve_and_swap(world, trader, allowance=2 * SOLD)
+    verdict = firewall.validate(envelope(world, trader, [swap, approve], declared))
+    firewall.send(trader, verdict, 0)
+    until(lambda: firewall.intent(verdict).get("receipts"))
+    firewall.rpc("firewall_cancel", verdict["intentId"])
+    assert firewall.spent() == (SOLD, 0)
+
+    firewall.carry_out(trader, envelope(world, trader, [swap], declared[1:]))
+    assert firewall.spent() == (2 * SOLD, 0)
+
+
+def test_a_batch_with_a_swapped_transaction_is_charged_as_reserved(serve, anvil, payer, token):
+    firewall = serve(anvil, agents={"default": {"accounts": [payer.address]}})
+    firewall.mandate(**token_terms(anvil, token, daily="10 USDC"))
+    paid = [(stranger(), USDC), (stranger(), 9 * USDC)]
+    calls = [call(token.functions.transfer(*each)) for each in paid]
+    declared = [movement(token, payer, *each) for each in paid]
+    verdict = firewall.validate(envelope(anvil, payer, calls, declared))
+    firewall.send(payer, verdict, 0)
+    anvil.send(token.functions.transfer(stranger(), 9 * USDC), payer)
+
+    assert firewall.ended(verdict)["failure"]["reason"] == "envelope_mismatch"
+    assert firewall.spent() == (10 * USDC, 0)

@@ -340,3 +340,16 @@ def test_junk_parameters_get_a_clear_error_and_change_nothing(firewall, anvil, p
         assert reply["error"]["message"].isprintable()
     assert (firewall.operator("intents"), firewall.breakers) == ([], [])
     assert anvil.rpc("eth_blockNumber") == "0x0"
+
+
+@pytest.mark.parametrize("request_id", [1.5, 10**30, -(2**63), -1, "", None])
+def test_a_read_comes_back_with_its_own_id(firewall, request_id):
+    reply = firewall.post(request("eth_chainId", id=request_id))
+    assert (reply["id"], "result" in reply) == (request_id, True)
+
+
+@pytest.mark.parametrize(("method", "number"), [("foobar", -32601), ("eth_sign", -32003)])
+def test_an_unknown_method_is_not_found_and_a_write_is_denied(firewall, method, number):
+    with refused("method-not-allowed") as refusal:
+        firewall.rpc(method)
+    assert refusal.value.error["code"] == number

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from tests.support.bundler import Bundler, operation, operation_hash, signed_operation, struct
-from tests.support.daemon import codes, refused
+from tests.support.daemon import Refused, codes, refused
 from tests.support.envelopes import ETHER, MAX, call, envelope, movement, payment, stranger
 from tests.support.flows import (
     MINIMUM,
@@ -20,6 +20,7 @@ from tests.support.flows import (
     rows,
     settled,
 )
+from tests.support.relay import rpc_error
 
 
 @pytest.fixture(scope="module")
@@ -172,6 +173,36 @@ def test_a_pending_operation_is_replaced_only_on_its_own_nonce(serve, relay_to, 
         firewall.validate(built, signer=wallet.owner.address, **options)
     dearer = first | {"maxFeePerGas": hex(3 * 10**9)}
     assert wallet.validate(firewall, built, dearer)["intentId"] == verdict["intentId"]
+
+
+@pytest.mark.parametrize(
+    ("is_passed", "reason", "charged"), [(True, "replaced", 0), (False, "envelope_mismatch", ETHER)]
+)
+def test_an_operation_that_never_runs_ends_when_its_nonce_is_used(
+    serve, relay_to, world, bundler, is_passed, reason, charged
+):
+    wallet, picky = Wallet(world, "0.7"), relay_to(bundler)
+    picky.faults["eth_sendUserOperation"] = rpc_error(-32602, "preVerificationGas too low")
+    firewall = serve(world, chains=[{"upstreams": [world.url], "bundler": picky.url}])
+    firewall.mandate(limits={"native": {"daily": "2 ETH"}})
+    built, empty = payment(world, wallet), envelope(world, wallet, [call(stranger())])
+    given, other = (wallet.operation(each["content"]["calls"]) for each in (built, empty))
+    verdict = wallet.validate(firewall, built, given)
+    with pytest.raises(Refused, match="too low"):
+        wallet.send(firewall, given)
+    with refused("wrong-status"):
+        firewall.rpc("firewall_cancel", verdict["intentId"])
+    picky.faults = {}
+
+    if is_passed:
+        wallet.validate(firewall, empty, other)
+        wallet.send(firewall, other)
+    else:
+        bundle = [struct("0.7", wallet.signed(other))]
+        world.send(wallet.entry_point.functions.handleOps(bundle, stranger()), wallet.owner)
+
+    assert firewall.ended(verdict)["failure"]["reason"] == reason
+    assert (firewall.spent(), firewall.breakers) == ((charged, 0), [])
 
 
 def test_a_factory_is_not_swapped_for_a_delegation_that_hashes_alike(firewall, world):

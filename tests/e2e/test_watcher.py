@@ -113,24 +113,6 @@ def test_the_first_of_two_may_be_the_one_that_is_mined(firewall, anvil, payer):
         firewall.send(payer, bumped)
 
 
-def test_a_pending_transaction_is_cancelled_by_a_validated_self_send(firewall, anvil, payer):
-    anvil.rpc("evm_setAutomine", False)
-    verdict = firewall.validate(honest := payment(anvil, payer, payee := stranger()))
-    firewall.send(payer, verdict)
-
-    cancel = firewall.rpc("firewall_cancel", verdict["intentId"])
-    firewall.send(payer, cancel)
-    anvil.rpc("anvil_mine", 1)
-
-    self_send = cancel["transactions"][0]["transaction"]
-    assert [self_send[key] for key in ("to", "value", "nonce")] == [payer.address, "0x0", "0x0"]
-    assert firewall.ended(cancel)["status"] == "confirmed"
-    assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
-    assert (anvil.w3.eth.get_balance(payee), firewall.breakers) == (0, [])
-    with refused("replayed-envelope"):
-        firewall.validate(honest)
-
-
 @pytest.mark.parametrize(("shared", "reason"), [(False, "envelope_mismatch"), (True, "replaced")])
 def test_a_nonce_replaced_from_outside(serve, anvil, payer, shared, reason):
     firewall = serve(anvil, agents=protecting(payer, shared_accounts=[payer.address] * shared))
@@ -167,10 +149,47 @@ def test_a_bypass_hidden_in_a_reorg_is_seen(serve, anvil, payer):
     assert firewall.intent(verdict)["failure"]["fields"] == ["to"]
 
 
-def test_a_dropped_transaction_gives_up_its_nonce_but_not_its_intent(firewall, anvil, payer):
+def test_a_pool_that_is_hidden_is_not_taken_for_a_drop(serve, relay_to, anvil, payer):
     anvil.rpc("evm_setAutomine", False)
+    node = relay_to(anvil)
+    node.faults["eth_getTransactionByHash"] = lambda *_: {"result": None}
+    firewall = serve(node)
     verdict = firewall.validate(payment(anvil, payer))
-    anvil.rpc("anvil_dropTransaction", firewall.send(payer, verdict))
+    firewall.send(payer, verdict)
+    until(lambda: node.count("eth_getTransactionByHash") >= 3)
+    polls(node, 1)
+    assert "dropped" not in events(firewall, verdict)
+
+
+def test_a_send_does_not_park_behind_a_nonce_that_was_dropped(firewall, anvil, payer):
+    anvil.rpc("evm_setAutomine", False)
+    sent = firewall.send(payer, firewall.validate(payment(anvil, payer)))
+    second = firewall.validate(payment(anvil, payer))
+    anvil.rpc("anvil_dropTransaction", sent)
+    firewall.kill()
+    firewall.start()
+    with refused("nonce-gap", anvil):
+        firewall.send(payer, second)
+
+
+def test_a_watcher_that_is_held_up_says_so_once(serve, relay_to, anvil, payer):
+    node = relay_to(anvil)
+    node.faults["eth_getTransactionCount"] = rpc_error(-32000, "missing trie node")
+    firewall = serve(node, agents=protecting(payer))
+    until(lambda: "is held up" in firewall.log)
+    polls(node, 1)
+    node.faults = {}
+    until(lambda: "works again" in firewall.log)
+    assert firewall.log.count("missing trie node") == 1
+
+
+def test_a_dropped_transaction_gives_up_its_nonce_but_not_its_intent(serve, relay_to, anvil, payer):
+    anvil.rpc("evm_setAutomine", False)
+    firewall = serve(node := relay_to(anvil))
+    verdict = firewall.validate(payment(anvil, payer))
+    sent = firewall.send(payer, verdict)
+    polls(node, 2)
+    anvil.rpc("anvil_dropTransaction", sent)
     until(lambda: "dropped" in events(firewall, verdict))
     assert firewall.intent(verdict)["status"] == "broadcasted"
     assert (

@@ -135,3 +135,9 @@ def approval(chain, account, token, spender, amount, **more):
     calls = [call(token, calldata("approve(address,uint256)", spender, amount))]
     declared = movement(token, account, spender, amount, "approve")
     return envelope(chain, account, calls, [declared], **more)
+
+
+def payments(chain, account, *paid):
+    """A batch that sends ether: each of `paid` is a recipient and an amount."""
+    calls = [call(to, value=amount) for to, amount in paid]
+    return envelope(chain, account, calls, [movement("native", account, *each) for each in paid])

@@ -66,7 +66,7 @@ CREATE TABLE bindings (
     nonce INTEGER,
     -- An account's own EIP-7702 authorisations use up further nonces.
     last_nonce INTEGER,
-    -- Whether the node already had every earlier nonce when this was validated.
+    -- Whether every earlier nonce was mined when this was validated.
     is_next INTEGER NOT NULL,
     state TEXT NOT NULL CHECK (state IN ('unsent', 'void', 'forwarded', 'mined', 'lost', 'signed')),
     -- Whether another intent may take its nonce, because the queue is stuck on it.

@@ -36,7 +36,9 @@ CREATE TABLE charges (
     bucket TEXT NOT NULL,
     kind TEXT NOT NULL CHECK (kind IN ('payment', 'ceiling', 'grant', 'fee')),
     amount TEXT NOT NULL,
-    is_reserved INTEGER NOT NULL
+    is_reserved INTEGER NOT NULL,
+    -- Which transaction of a batch makes it. Null if that may be any, here and in the tables below.
+    position INTEGER
 ) STRICT;
 CREATE INDEX charges_by_intent ON charges (intent_id);
 CREATE INDEX reserved_charges ON charges (mandate_id, bucket) WHERE is_reserved;
@@ -64,7 +66,8 @@ CREATE TABLE credits (
     asset TEXT NOT NULL,
     owner BLOB NOT NULL,
     spender BLOB NOT NULL,
-    remaining TEXT NOT NULL
+    remaining TEXT NOT NULL,
+    position INTEGER
 ) STRICT;
 CREATE INDEX credits_by_intent ON credits (intent_id);
 CREATE INDEX open_credits ON credits (mandate_id, asset, owner, spender) WHERE remaining != '0';
@@ -74,7 +77,8 @@ CREATE TABLE draws (
     credit_id INTEGER NOT NULL REFERENCES credits (id) ON DELETE CASCADE,
     amount TEXT NOT NULL,
     -- The service's bucket, if the draw spared that one a charge as well.
-    service_bucket TEXT
+    service_bucket TEXT,
+    position INTEGER
 ) STRICT;
 CREATE INDEX draws_by_intent ON draws (intent_id);
 CREATE INDEX draws_by_credit ON draws (credit_id);

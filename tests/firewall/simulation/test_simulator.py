@@ -46,4 +46,8 @@ def test_a_tracer_that_ignores_an_option_is_not_used(relay_to, world, option):
 def test_only_a_plain_refusal_switches_a_working_method_off(relay_to, world):
     odd, gone = rpc_error(-32603, "Internal error"), rpc_error(-32601, "Method not found")
     methods = chosen(relay_to(world).without(SIMULATE), odd, None, odd, gone)
-    assert methods == [None, TRACER, "unavailable", None]
+    assert methods == ["unavailable", TRACER, "unavailable", None]
+
+
+def test_a_fault_in_one_method_leaves_the_other(relay_to, world):
+    assert chosen(relay_to(world), rpc_error(-32603, "Internal error")) == [SIMULATE]

@@ -1,0 +1,122 @@
+"""Taking back an intent that is unsent or pending."""
+
+import pytest
+
+from tests.support.daemon import refused
+from tests.support.envelopes import ETHER, payment, payments, stranger
+from tests.support.keystores import keystore_agent
+
+
+def transactions(verdict):
+    return [each["transaction"] for each in verdict["transactions"]]
+
+
+def nonces(verdict):
+    return [int(each["nonce"], 16) for each in transactions(verdict)]
+
+
+def pending(firewall, anvil, payer, built):
+    anvil.rpc("evm_setAutomine", False)
+    verdict = firewall.validate(built)
+    for position in range(len(verdict["transactions"])):
+        firewall.send(payer, verdict, position)
+    return verdict
+
+
+def test_cancelling_releases_an_unsent_intent(firewall, anvil, payer):
+    verdict = firewall.validate(payment(anvil, payer))
+    cancelled = firewall.rpc("firewall_cancel", verdict["intentId"])
+    assert (cancelled["status"], cancelled["failure"]["reason"]) == ("failed", "cancelled")
+    successor = firewall.validate(payment(anvil, payer))
+    assert nonces(successor) == [0]
+    with refused("no-intent", anvil):
+        firewall.send(payer, verdict)
+    firewall.send(payer, successor)
+    firewall.ended(successor)
+    with refused("wrong-status"):
+        firewall.rpc("firewall_cancel", successor["intentId"])
+
+
+def test_a_pending_transaction_is_cancelled_by_a_validated_self_send(firewall, anvil, payer):
+    anvil.rpc("evm_setAutomine", False)
+    verdict = firewall.validate(honest := payment(anvil, payer, payee := stranger()))
+    firewall.send(payer, verdict)
+
+    cancel = firewall.rpc("firewall_cancel", verdict["intentId"])
+    firewall.send(payer, cancel)
+    anvil.rpc("anvil_mine", 1)
+
+    self_send = cancel["transactions"][0]["transaction"]
+    assert [self_send[key] for key in ("to", "value", "nonce")] == [payer.address, "0x0", "0x0"]
+    assert firewall.ended(cancel)["status"] == "confirmed"
+    assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
+    assert (anvil.w3.eth.get_balance(payee), firewall.breakers) == (0, [])
+    with refused("replayed-envelope"):
+        firewall.validate(honest)
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_every_pending_transaction_of_a_batch_is_replaced(firewall, anvil, payer, order):
+    paid = [(stranger(), ETHER), (stranger(), ETHER)]
+    firewall.mandate(limits={"native": {"daily": "2 ETH"}})
+    verdict = pending(firewall, anvil, payer, payments(anvil, payer, *paid))
+
+    cancel = firewall.rpc("firewall_cancel", verdict["intentId"])
+    for position in order:
+        firewall.send(payer, cancel, position)
+    anvil.rpc("anvil_mine", 1)
+
+    assert nonces(cancel) == [0, 1]
+    assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
+    assert [anvil.w3.eth.get_balance(to) for to, _ in paid] == [0, 0]
+    assert (firewall.spent(), firewall.breakers) == ((0, 0), [])
+
+
+def test_a_tripped_breaker_lets_only_the_cancellation_out(firewall, anvil, payer):
+    verdict = pending(firewall, anvil, payer, payment(anvil, payer))
+    firewall.cli("breaker", "trip", "default")
+
+    cancel = firewall.rpc("firewall_cancel", verdict["intentId"])
+    with refused("breaker-tripped", anvil):
+        firewall.send(payer, cancel, value="0x1")
+    with refused("breaker-tripped", anvil):
+        firewall.send(payer, verdict)
+    firewall.send(payer, cancel)
+    anvil.rpc("anvil_mine", 1)
+
+    assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
+
+
+def test_cancelling_again_raises_the_price_only_with_the_market(firewall, anvil, payer):
+    verdict = pending(firewall, anvil, payer, payment(anvil, payer))
+    first = firewall.rpc("firewall_cancel", verdict["intentId"])
+    firewall.send(payer, first)
+    for again in (verdict, first):
+        repeated = firewall.rpc("firewall_cancel", again["intentId"])
+        assert transactions(repeated) == transactions(first)
+
+    market = 2 * int(transactions(first)[0]["maxFeePerGas"], 16)
+    anvil.rpc("anvil_setNextBlockBaseFeePerGas", hex(market))
+    dearer = firewall.rpc("firewall_cancel", verdict["intentId"])
+    firewall.send(payer, dearer)
+    anvil.rpc("anvil_mine", 1)
+
+    assert int(transactions(dearer)[0]["maxFeePerGas"], 16) >= market
+    assert firewall.ended(dearer)["status"] == "confirmed"
+
+
+def test_a_cancellation_at_the_agents_own_price_has_no_exemption(serve, anvil, payer, tmp_path):
+    firewall = serve(anvil, agents={"default": keystore_agent(tmp_path, payer)})
+    firewall.mandate(limits={"native": {"daily": "1 ETH"}}, fees={"daily": "0.001 ETH"})
+    verdict = pending(firewall, anvil, payer, payment(anvil, payer))
+    (self_send,) = transactions(firewall.rpc("firewall_cancel", verdict["intentId"]))
+
+    with refused("fee-limit", anvil):
+        firewall.rpc("eth_sendTransaction", self_send | {"gas": hex(5_000_000)})
+    firewall.cli("breaker", "trip", "default")
+    with refused("breaker-tripped", anvil):
+        firewall.rpc("eth_sendTransaction", self_send | {"gas": hex(30_000)})
+    firewall.rpc("eth_sendTransaction", self_send)
+    anvil.rpc("anvil_mine", 1)
+
+    assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
