@@ -71,6 +71,8 @@ def _verdict_details(verdict: Json) -> Iterator[str]:
         yield f"Ended as {failure['reason']}: {failure['detail']}"
     yield from section("Findings", _findings(verdict["risk"]["warnings"]))
     yield from section("Not enforced", _findings(verdict.get("notEnforced", ()), "shadow rule"))
+    if verdict.get("kind") == "action":
+        yield from section("Asks", _question_lines(verdict))
     if "calls" not in verdict:
         return
     if claimed := verdict.get("claimed"):
@@ -81,6 +83,14 @@ def _verdict_details(verdict: Json) -> Iterator[str]:
     yield from decoded_lines(verdict)
     yield from table([(f"{name}:", value) for name, value in _context(verdict).items() if value])
     yield from section("Sent", verdict.get("txHashes", ()))
+
+
+def _question_lines(verdict: Json) -> Iterator[str]:
+    if payment := verdict.get("payment"):
+        amount = format_units(int(payment["amount"]), payment["decimals"])
+        yield f"{amount} {payment['symbol']} to {payment['to'] or 'an unnamed recipient'}"
+    yield f"{verdict['action']} on {verdict['resource']}"
+    yield f"Reason given: {verdict['reason']}"
 
 
 def _context(verdict: Json) -> dict[str, str | None]:

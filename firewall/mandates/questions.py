@@ -8,13 +8,15 @@ from firewall import lifecycle
 from firewall.breaker import require_untripped
 from firewall.config.schema import Config
 from firewall.decision.report import findings_verdict
-from firewall.mandates.standing import not_in_force, up_to_date
-from firewall.mandates.verification import Answer, Question
+from firewall.mandates.standing import not_in_force, terms_of, up_to_date
+from firewall.mandates.verification import Answer, Payment, Question
 from firewall.store import audit, cases, intents, mandates
 from firewall.store.audit import Event
 from firewall.store.database import Db
 from firewall.store.intents import Intent
+from firewall.store.mandates import Mandate
 from firewall.strict_json import Json, dumps
+from rules.source.values import parse_units
 
 
 def record_answer(db: Db, question: Question, answer: Answer, now: int, **members: object) -> Event:
@@ -50,6 +52,8 @@ def hold(
     }
     verdict = findings_verdict(answer.findings)
     verdict.update(about, chainId=chain_id, movements=[])
+    if question.payment:
+        verdict["payment"] = _payment(answer.mandate, question.payment)
     first = verdict["risk"]["warnings"][0]
     held = {"decision": "hold", "code": first["code"], "message": first["message"]}
     event = audit.append(db, "decision", now, intentId=intent_id, **about, **held)
@@ -71,6 +75,18 @@ def hold(
     )
     intents.save(db, intent)
     return intent
+
+
+def _payment(mandate: Mandate, payment: Payment) -> Json:
+    """As the limits read it, so that the agent's spelling cannot disguise the amount."""
+    asset = terms_of(mandate).asset_named(payment.token or "")
+    assert asset is not None, "a token that the mandate does not name is denied, never held"
+    return {
+        "amount": str(parse_units(payment.amount, asset.decimals)),
+        "symbol": asset.name,
+        "decimals": asset.decimals,
+        "to": payment.to and str(payment.to),
+    }
 
 
 def approve(db: Db, intent_id: str, note: str | None, config: Config, now: int) -> Json:

@@ -9,11 +9,11 @@ import pytest
 import yaml
 from playwright.sync_api import expect, sync_playwright
 
-from tests.e2e.test_console_pages import HOSTILE, HOSTING, busy_day, described, treasury
 from tests.support.commands import run
 from tests.support.daemon import refused
 from tests.support.envelopes import payment, stranger, token_terms
 from tests.support.flows import USD, balance, settled
+from tests.support.treasury import HOSTILE, HOSTING, busy_day, described, treasury
 
 OFFLINE = [
     "--disable-gpu",

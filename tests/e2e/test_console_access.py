@@ -21,32 +21,10 @@ from firewall.server.operator_port import guard
 from tests.support.commands import run
 from tests.support.daemon import http
 from tests.support.shared_daemon import shared_daemon
+from tests.support.visitor import Visitor
 
 AGENT_TOKEN, METRICS_TOKEN = "an-agent-token-0123456789", "a-metrics-token-0123456789"
 PAGES = ("held", "activity", "breakers", "mandates", "mandates/new", "policy")
-
-
-class Visitor:
-    """Sends what the console's script sends."""
-
-    def __init__(self, firewall, link=None):
-        link = link or firewall.operator("console_link")["url"]
-        self.origin, _, self.code = link.partition("/#login=")
-        self.token = None
-
-    def ask(self, path, body=None, **headers):
-        own = {"Origin": self.origin, "Authorization": self.token and f"Bearer {self.token}"}
-        sent = {name.replace("_", "-"): value for name, value in (own | headers).items() if value}
-        return http(f"{self.origin}/console/{path}", body, sent)
-
-    def sign_in(self):
-        self.token = self.json("login", {"code": self.code})["token"]
-        return self
-
-    def json(self, path, body=None):
-        status, _, reply = self.ask(path, body)
-        assert status == 200, reply
-        return json.loads(reply)
 
 
 @pytest.fixture(scope="module")
@@ -169,7 +147,7 @@ def test_a_malformed_form_is_refused(firewall, visitor, body):
     assert firewall.breakers == []
 
 
-def test_every_answer_carries_the_headers(firewall, visitor):
+def test_every_answer_carries_the_headers(visitor):
     answers = [
         *(http(visitor.origin + path) for path in ("/", "/assets/console.js", "/nothing")),
         http(f"{visitor.origin}/assets/..%2Fserver.py"),

@@ -3,134 +3,24 @@
 import html
 import re
 import time
-from contextlib import contextmanager
-from types import SimpleNamespace
 
 import pytest
-from eth_utils import to_checksum_address
 
 from firewall.console.comparison import pair_up
 from firewall.console.figures import BAR, amount_of, bar, fee, units
-from tests.e2e.test_console_access import Visitor
-from tests.support.contracts import deploy
 from tests.support.daemon import Refused, http, refused, signed
 from tests.support.envelopes import (
     ETHER,
     MAX,
     approval,
-    call,
-    envelope,
-    movement,
-    payment,
     signature_envelope,
     stranger,
     token_domain,
     token_terms,
     typed_data,
 )
-from tests.support.flows import USD, approve_and_swap, daemon, permit_single
-
-HOSTING = "0x70997970C51812dc3A010C7d01b50e0d17dc79C8"
-LOOKALIKE = to_checksum_address("0x709979e4b2a6f3d85c1b94e7a3c26f58b1dc79c8")
-HOSTILE = '<img src=x onerror="alert(1)"><b>Refund</b> \u202efdp.exe\u200b'
-DAY = 86_400
-PACK = """
-pack: treasury
-version: 3
-tokens:
-  USDC: {chain: 1, address: %s, decimals: 6}
-  DAI: {chain: 1, address: %s, decimals: 18}
-lists:
-  vendors: {file: vendors.csv}
-rules:
-  - id: large-payment
-    description: A person sees every payment of over 5,000 USDC.
-    each: movement
-    when: {kind: transfer, direction: out, amount: {gt: 5_000 USDC}}
-    verdict: hold
-    message: "{amount} is over the 5000 USDC that an agent may pay alone"
-    remedy: Wait for the operator.
-"""
-
-
-def described(built, text):
-    built["content"]["description"]["short"] = text
-    return built
-
-
-@contextmanager
-def treasury(tmp_path_factory, world, **config):
-    """A daemon whose pack names two tokens and a vendor, and holds large payments."""
-    folder = tmp_path_factory.mktemp("packs")
-    (folder / "treasury.yaml").write_text(PACK % (world.usdc.address, world.dai.address))
-    (folder / "vendors.csv").write_text(f"address,label\n{HOSTING},Hosting provider\n")
-    rules = ["baseline", str(folder / "treasury.yaml")]
-    with daemon(tmp_path_factory, world, rules=rules, **config) as running:
-        yield running
-
-
-@contextmanager
-def busy_day(tmp_path_factory, world):
-    """Three agents, with something of every kind to show. `paths` names the pages."""
-    accounts = {name: world.new_account() for name in ("payments", "trader", "research")}
-    safe, usdc = world.new_safe(accounts["trader"]), world.usdc
-    agents = {name: {"token": name * 4, "accounts": [a.address]} for name, a in accounts.items()}
-    agents["trader"]["accounts"].append(safe.address)
-    with treasury(tmp_path_factory, world, agents=agents) as firewall:
-        payer, trader, researcher = accounts.values()
-        pays, trades, researches = (firewall.agent(name * 4) for name in accounts)
-        paths = {name: name for name in ("activity", "breakers", "mandates", "policy")}
-
-        def hold(name, agent, built, text, **options):
-            verdict = agent.validate(described(built, text), **options)
-            assert verdict["decision"] == "hold", verdict["risk"]
-            paths[name] = f"held/{verdict['intentId']}"
-
-        def bill(to, dollars):
-            return payment(world, payer, to, dollars * USD, usdc, lasts=3600)
-
-        limits = {"daily": "40000 USDC", "monthly": "150000 USDC", "per_transaction": "30000 USDC"}
-        terms = token_terms(world, usdc, **limits) | {"fees": {"daily": "0.005 ETH"}}
-        paths["mandate"] = f"mandates/{firewall.mandate(agent='payments', **terms, expires='90d')}"
-        paths["new-mandate"] = "mandates/new"
-        for dollars in (4_800, 4_250):
-            paid = pays.carry_out(payer, described(bill(HOSTING, dollars), "Pay for storage"))
-        paths["confirmed"] = f"intents/{paid['intentId']}"
-        pays.validate(described(bill(HOSTING, 3_900), "Pay for bandwidth"))
-
-        hold("payment", pays, bill(HOSTING, 25_000), "Pay invoice 2291 for a year of hosting")
-        hold("lookalike", pays, bill(LOOKALIKE, 1_200), "Pay the hosting provider for March")
-        swap = envelope(world, trader, *approve_and_swap(world, trader), lasts=2 * DAY)
-        hold("swap", trades, swap, "Swap 100 USDC for DAI on Uniswap")
-        owners = envelope(world, safe, [call(safe.functions.addOwnerWithThreshold(stranger(), 1))])
-        hold("owners", trades, owners, "Routine maintenance", signer=trader.address)
-        spender, until = world.universal_router.address, int(time.time()) + 90 * DAY
-        typed = permit_single(world, spender, 2_500 * USD, expiration=until)
-        granted = [movement(usdc, trader, spender, 2_500 * USD, "permit")]
-        hold("permit", trades, signature_envelope(world, trader, typed, granted), "Let it trade")
-        fake = deploy(world, "Token", "USD Coin", "<i>USDC</i>", 6)
-        world.send(fake.functions.mint(trader.address, 2**100))
-        odd = payment(world, trader, stranger(), 2**100, fake, lasts=2 * DAY)
-        hold("hostile", trades, odd, HOSTILE, reason="W" * 300)
-
-        small = token_terms(world, usdc, daily="500 USDC", hold_above="50 USDC")
-        firewall.mandate(agent="research", **small, services={HOSTING: {"daily": "200 USDC"}})
-        firewall.mandate(True, agent="trader", limits={"native": {"daily": "2 ETH"}})
-        question = {"action": "transfer", "reason": "Buy a data set", "to": HOSTING}
-        question |= {"amount": "80", "token": "USDC"}
-        assert http(f"{firewall.url}/api/validate", question, researches.headers)[0] == 202
-        paths["action"] = f"held/{firewall.operator('intents')[0]['intentId']}"
-
-        lie = bill(stranger(), 4_000)
-        lie["content"]["metadata"]["tokenMovements"] = [movement(usdc, payer, HOSTING, 40 * USD)]
-        with refused("movement-mismatch"):
-            pays.validate(described(lie, "Pay 40 USDC for hosting"))
-        paths["lie"] = f"refusals/{firewall.operator('summary')['seq']}"
-        allowed = researches.validate(payment(world, researcher, HOSTING, 20 * USD, usdc))
-        with refused("intent-hash-mismatch"):
-            researches.send(researcher, allowed, to=stranger())
-        paths["tampered"] = f"refusals/{firewall.operator('summary')['seq']}"
-        yield SimpleNamespace(firewall=firewall, paths=paths)
+from tests.support.treasury import DAY, HOSTING, LOOKALIKE, busy_day
+from tests.support.visitor import Visitor
 
 
 @pytest.fixture(scope="module")
@@ -168,6 +58,8 @@ def words(markup):
         ("hostile", "1,267,650,600,228,229,401,496,703.205376 <i>USDC</i>"),
         ("hostile", "Not in your lists"),
         ("action", "Buy a data set"),
+        ("action", "Action wallet.token.transfer for 80 USDC"),
+        ("action", f"Amount 80 USDC To Hosting provider {HOSTING}"),
         ("lie", "Differs in recipient and amount"),
         ("tampered", "intent-hash-mismatch"),
         ("confirmed", "Mined in block"),
@@ -250,6 +142,36 @@ def test_what_is_no_plain_payment_is_named(serve, world):
     send_bare(data="0x00")
     shown = visitor.json(f"pages/held/{firewall.operator('intents')[0]['intentId']}")["html"]
     assert "nothing is claimed. Create a contract Account" in words(shown)
+
+
+@pytest.mark.parametrize(
+    ("asked", "on_the_page", "in_the_terminal"),
+    [
+        (
+            {"amount": "15e2", "token": "usdc"},
+            "Amount 1,500 USDC To It names no recipient.",
+            "1500 USDC to an unnamed recipient",
+        ),
+        (
+            {"amount": "0.25", "token": "native", "to": HOSTING.lower()},
+            f"Amount 0.25 ETH To {HOSTING}",
+            f"0.25 ETH to {HOSTING}",
+        ),
+        ({}, "It names no amount.", "Asks wallet.token.transfer on"),
+    ],
+)
+def test_a_held_question_shows_its_payment_as_the_limits_read_it(
+    serve, world, asked, on_the_page, in_the_terminal
+):
+    firewall, terms = serve(world), token_terms(world, world.usdc, daily="2000 USDC")
+    terms["limits"]["native"] = {"daily": "1 ETH"}
+    firewall.mandate(**terms, require_mfa=True)
+    question = {"action": "transfer", "reason": "Rent"} | asked
+    assert http(f"{firewall.url}/api/validate", question)[0] == 202
+
+    (held,) = firewall.operator("intents")
+    assert on_the_page in words(Visitor(firewall).sign_in().json("pages/held")["html"])
+    assert in_the_terminal in " ".join(firewall.cli("intents", held["intentId"]).stdout.split())
 
 
 def test_an_unchanged_page_is_not_sent_again(day):
