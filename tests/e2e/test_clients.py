@@ -1,9 +1,7 @@
 """viem, ethers, cast and web3.py, used as they would be against the node."""
 
-import json
 import os
 import subprocess
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -14,9 +12,9 @@ from web3.middleware import SignAndSendRawMiddlewareBuilder
 from tests.support.anvil import Anvil, binary
 from tests.support.contracts import deploy
 from tests.support.envelopes import MAX, payment, stranger
+from tests.support.scripts import script
 from tests.support.shared_daemon import shared_daemon
 
-SCRIPTS = Path(__file__).with_name("clients")
 TOKEN = "the-agents-own-token"
 FUNDS = 1000
 ERROR_SELECTOR = Web3.keccak(text="Error(string)")[:4].to_0x_hex()
@@ -44,13 +42,6 @@ def scene(tmp_path_factory):
                 firewall=firewall,
                 urls=[anvil.url, firewall.url],
             )
-
-
-def script(name, action, **given):
-    command = ["node", SCRIPTS / f"{name}.mjs", action, json.dumps(given)]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)
 
 
 @pytest.fixture

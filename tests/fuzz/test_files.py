@@ -20,7 +20,7 @@ from rules.source.yaml_tree import parse_yaml, plain
 from tests.fuzz.mutations import mutate, mutate_bytes, mutate_text, times
 from tests.rules import policies
 from tests.rules.policies import NOW, USDC, VENDOR
-from tests.rules.test_loading import SAMPLES
+from tests.rules.samples import SAMPLES
 
 CONFIG = f"""
 listen: 127.0.0.1:8545

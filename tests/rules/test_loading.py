@@ -8,8 +8,6 @@ from rules.loading import load_policy
 from rules.source.faults import PackError
 from tests.rules.policies import (
     BASE,
-    PREAMBLE,
-    ROOT,
     ROUTER,
     STRANGER,
     USDC,
@@ -24,6 +22,7 @@ from tests.rules.policies import (
     signing,
     verdicts,
 )
+from tests.rules.samples import SAMPLES
 
 LISTED = "pack: p\nlists: {vendors: {file: lists/v.txt}}"
 STRANGERS = one_rule("movement", "{to: {not_in: $vendors}}")
@@ -176,19 +175,6 @@ def test_packs_may_repeat_a_token_but_not_disagree():
     assert "disagrees with USDC" in faults(token("b", "decimals: 18"), ["a.yaml"], first)[0]
 
 
-SAMPLES = [
-    (ROOT / "examples/packs/trading.yaml").read_text().replace("tests: tests/trading.yaml", ""),
-    f"""{PREAMBLE}conditions: {{c: {{weekday: mon, because: x}}}}
-contracts: {{k: {{chain: 1, address: {ROUTER}, functions: [{{signature: 'f(uint a)',
-  deadline: args.a, moves: [{{token: contract, to: sender, amount: args.a}}]}}]}}}}
-rules: [{{id: r, each: call, verdict: deny, when: {{not: $c, args.a: {{gt: {{field: value}}}}}}}}]
-overrides: [{{list: nobody, append: [x], remove: [x]}}, {{rule: r, message: '{{to}}'}}]
-exceptions: [{{id: e, rule: r, when: {{function: f}}, expires: 2027-01-01}}]
-tests: [{{name: t, expect: deny, fires: r, transaction: {{chain: 1, from: {ROUTER},
-  function: 'g(uint8[1], address)', args: [[1], {USDC}]}},
-  node: {{tokens: {{{USDC}: {{supply: 1}}}}}}}}, {{name: u, expect: deny, envelope: {{a: 1}}}}]
-""",
-]
 JUNK = [
     "",
     "[]",

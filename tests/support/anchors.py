@@ -101,3 +101,11 @@ class Anchored:
     def jump_to(self, timestamp):
         self.chain.rpc("evm_setNextBlockTimestamp", timestamp)
         self.chain.rpc("evm_mine")
+
+
+def anchored(framework, serve, node=None, agent=None, **config):
+    """On a new daemon. `config` is the agent's configuration."""
+    agent = agent or framework.new_spender()
+    listed = {"accounts": [agent.address], "bare_transactions": "judge"}
+    daemon = serve(node or framework.chain, agents={"default": config or listed})
+    return Anchored(framework, daemon, agent)
