@@ -1,4 +1,4 @@
-"""docs/rules.md against the engine."""
+"""docs/rules.md and docs/rules-fields.md against the engine."""
 
 import re
 from dataclasses import replace
@@ -32,6 +32,7 @@ from tests.rules.policies import (
 from tests.support.commands import run
 
 PAGE = (ROOT / "docs/rules.md").read_text()
+FIELDS_PAGE = (ROOT / "docs/rules-fields.md").read_text()
 EXAMPLES = {text.split()[1]: text for text in re.findall(r"```yaml\n(.*?)```", PAGE, re.S)}
 WETH = parse_address("0x4200000000000000000000000000000000000006")
 V2_ROUTER = parse_address("0x4752ba5DBc23f44D87826276BF6Fd6b1C372aD24")
@@ -109,7 +110,7 @@ def test_every_field_has_its_row():
         for field in subject.fields.values():
             name = field.name.removeprefix("signature.") + "`" + " †" * field.optional
             kind = ", ".join(f"`{choice}`" for choice in field.kind.choices) or field.kind.noun
-            assert f"| `{name} | {kind} | {field.meaning} |" in PAGE
+            assert f"| `{name} | {kind} | {field.meaning} |" in FIELDS_PAGE
 
 
 def test_every_key_operator_and_shipped_rule_is_named():
@@ -117,4 +118,4 @@ def test_every_key_operator_and_shipped_rule_is_named():
     for word in (*OPERATORS, *(key for record in records for key in record.keys)):
         assert re.search(rf"`{word}`|\b{word}:", PAGE), word
     for rule in load("pack: p", ["baseline"]).rules:
-        assert f"| `{rule.id}` | {rule.verdict} | {rule.description} |" in PAGE
+        assert f"| `{rule.id}` | {rule.verdict} | {rule.description} |" in FIELDS_PAGE
