@@ -14,6 +14,8 @@ except ImportError:
 
 
 UINT256_MAX = 2**256 - 1
+UINT96_MAX = 2**96 - 1
+"""Tokens that keep allowances in 96 bits take this to mean no limit."""
 
 _HEX = re.compile(r"0x[0-9a-fA-F]*")
 

@@ -250,11 +250,6 @@ def user_operation_hash(
     return keccak(b"\x19\x01" + domain + message)
 
 
-def handle_ops_calldata(op: UserOperation, beneficiary: Address) -> bytes:
-    struct = (*op.signed_fields().values(), op.signature)
-    return abi.function(HANDLE_OPS[op.version]).encode([struct], beneficiary)
-
-
 def decode_user_operation(
     op: UserOperation, entry_point: Address, scope: Scope, *, in_bundle: bool = False
 ) -> DecodedCall:

@@ -18,7 +18,7 @@ Holding = tuple[Address, Token | None, int | None]
 """An account, a token and, for an NFT, its id."""
 Receipts = dict[tuple[Address, Token | None], list[tuple[Token | None, int]]]
 
-_UNBOUNDED = 2**128
+BEYOND_ANY_SUPPLY = 2**128
 _ROUNDING = 2
 """Base units by which tokens that count in shares, such as stETH, may log more than was asked."""
 _SMALLEST_ROUNDED = 10**6
@@ -151,7 +151,7 @@ def _assets_covered(budgeted: Movement) -> Iterator[Hashable]:
     is_grant, token = budgeted.is_grant, budgeted.token
     if budgeted.standard == "erc20":
         yield is_grant, "any erc20"
-    if budgeted.unlimited or (budgeted.amount or 0) >= _UNBOUNDED:
+    if budgeted.unlimited or (budgeted.amount or 0) >= BEYOND_ANY_SUPPLY:
         yield is_grant, token, "any amount"
     if budgeted.standard in ("erc721", "erc1155") and not budgeted.token_id:
         yield is_grant, token, "every id"

@@ -14,7 +14,7 @@ from decoders.model import (
     overall_status,
     transfer,
 )
-from decoders.primitives import UINT256_MAX, Address
+from decoders.primitives import UINT96_MAX, UINT256_MAX, Address
 from rules.budget import Receipts, by_recipient, holding, received
 from rules.claims import Actual, Claims, Expectation, compare, from_other_calls, undelivered
 from rules.facts import (
@@ -29,7 +29,6 @@ from rules.facts import (
 from rules.reconcile import reconcile, unattributed
 from rules.source.values import format_units
 
-_SENTINEL = 2**96 - 1
 _NATIVE_INFO = TokenInfo("ETH", 18)
 
 Tokens = Mapping[Address, TokenInfo]
@@ -370,7 +369,7 @@ def _with_grants_summed(known: Iterable[_Known]) -> list[_Known]:
     for index, (movement, direction, evidence) in enumerate(known):
         key: object = index
         amount = movement.amount
-        if movement.is_grant and movement.standard == "erc20" and amount and amount != _SENTINEL:
+        if movement.is_grant and movement.standard == "erc20" and amount and amount != UINT96_MAX:
             key = (movement.token, movement.source, movement.recipient, movement.via)
             if key in summed:
                 total = min(amount + (summed[key][0].amount or 0), UINT256_MAX)

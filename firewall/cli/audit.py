@@ -18,10 +18,11 @@ from firewall.cli.common import (
     show,
     state_dir_option,
 )
-from firewall.cli.render import Json, table
+from firewall.cli.render import table
 from firewall.clock import now
 from firewall.files import UnusableInput
 from firewall.operator import client
+from firewall.strict_json import Json
 from firewall.text import excerpt, visible
 
 _GIST_MEMBERS = ("message", "detail", "cause", "note", "reason", "hash")

@@ -16,8 +16,8 @@ from firewall.cli.common import (
     show,
     state_dir_option,
 )
-from firewall.cli.render import Json
 from firewall.operator import client
+from firewall.strict_json import Json
 
 _PAGE = "envelope-firewall-console.html"
 

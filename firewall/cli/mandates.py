@@ -9,8 +9,9 @@ import click
 
 from firewall.cli.common import PATH, Ask, operator_command
 from firewall.cli.operate import note_option
-from firewall.cli.render import Json, indented, section, table
+from firewall.cli.render import indented, section, table
 from firewall.files import read_text
+from firewall.strict_json import Json
 from rules.source.values import format_units
 
 _WINDOWS = ("daily", "monthly", "lifetime")

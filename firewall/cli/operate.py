@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from firewall.cli.common import Ask, operator_command
-from firewall.cli.render import Json, outflow_gist, section, table, verdict_lines
+from firewall.cli.render import outflow_gist, section, table, verdict_lines
+from firewall.strict_json import Json
 
 _STATUSES = (
     "approval_pending", "approved", "reserved", "broadcasted",

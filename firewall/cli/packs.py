@@ -15,7 +15,8 @@ from firewall.cli.common import (
     show,
     state_dir_option,
 )
-from firewall.cli.render import Json, indented, outflow_gist, section, table, verdict_lines
+from firewall.cli.render import indented, outflow_gist, section, table, verdict_lines
+from firewall.strict_json import Json
 
 _SHOWN_CHANGES = 50
 

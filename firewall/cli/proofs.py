@@ -17,9 +17,10 @@ from firewall.cli.common import (
     show,
     state_dir_option,
 )
-from firewall.cli.render import Json, indented, table
+from firewall.cli.render import indented, table
 from firewall.clock import now
 from firewall.files import UnusableInput, read_at_most
+from firewall.strict_json import Json
 from firewall.text import iso_time
 
 _EXIT_DENIED = 3

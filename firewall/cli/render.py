@@ -3,13 +3,11 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 from firewall.decoded_json import leaves
+from firewall.strict_json import Json
 from firewall.text import excerpt
 from rules.source.values import format_units
-
-Json = dict[str, Any]
 
 _SHOWN_MATCH = 90
 _SHOWN_TEXT = 2000

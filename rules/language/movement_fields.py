@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from decoders.model import NATIVE, Bound, Movement, MovementKind, Standard
-from decoders.primitives import UINT256_MAX
+from decoders.primitives import UINT96_MAX, UINT256_MAX
+from rules.budget import BEYOND_ANY_SUPPLY
 from rules.facts import Direction, Evidence, MovementFact, TokenInfo
 from rules.gather import describe_amount, token_info
 from rules.language import kinds
@@ -15,9 +16,6 @@ from rules.source.faults import shortened
 
 _SOME_CONTRACT = Undetermined(is_not=frozenset((NATIVE,)))
 _LONGEST_SYMBOL = 20
-_BEYOND_ANY_SUPPLY = 2**128
-_MAX_UINT96 = 2**96 - 1
-"""Tokens that keep allowances in 96 bits take this to mean no limit."""
 
 
 def _field(
@@ -46,7 +44,7 @@ def _is_unlimited(fact: MovementFact) -> bool | Undetermined:
         return movement.unlimited
     if movement.amount is None:
         return UNDETERMINED
-    return movement.amount >= _BEYOND_ANY_SUPPLY or movement.amount == _MAX_UINT96
+    return movement.amount >= BEYOND_ANY_SUPPLY or movement.amount == UINT96_MAX
 
 
 def _ceiling(view: View) -> int | Undetermined | None:

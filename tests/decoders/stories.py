@@ -24,6 +24,10 @@ def calldata(signature, *values):
     return keccak(text=signature)[:4] + encode(types, values)
 
 
+def words(*numbers):
+    return b"".join(number.to_bytes(32) for number in numbers)
+
+
 def decode(to, data, value=0, *, sender=ME, registry=MAINNET):
     data = bytes.fromhex(data[2:]) if isinstance(data, str) else data
     return Decoding(registry).decode(Call(parse_address(sender), parse_address(to), value, data))

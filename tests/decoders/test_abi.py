@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from decoders import abi
 from decoders.model import Malformed
 from decoders.primitives import Address
+from tests.decoders.stories import words
 
 ELEMENTARY = {
     "address": st.binary(min_size=20, max_size=20),
@@ -54,10 +55,6 @@ def positional(value):
     if isinstance(value, dict):
         value = tuple(value.values())
     return tuple(map(positional, value)) if isinstance(value, tuple) else value
-
-
-def words(*numbers):
-    return b"".join(number.to_bytes(32) for number in numbers)
 
 
 @seed(9)

@@ -7,7 +7,7 @@ from decoders.calls import Decoding
 from decoders.carriers import carries, erc7821_carrier, safe_carrier, simple_account_carrier
 from decoders.model import Call
 from decoders.primitives import ZERO_ADDRESS, to_hex
-from decoders.user_operation import decode_user_operation, handle_ops_calldata
+from decoders.user_operation import decode_user_operation
 from tests.decoders.accounts.chain import (
     ACCOUNT,
     CALL_ONLY,
@@ -25,7 +25,7 @@ from tests.decoders.accounts.chain import (
     run_exactly,
 )
 from tests.decoders.stories import MAINNET, calldata, decode
-from tests.decoders.user_operations import sample
+from tests.decoders.user_operations import handle_ops_calldata, sample
 
 ROWS = [(COIN, 0, PAY), (PAYEE, 7, b"")]
 CALLS = FIRST, SECOND = [Call(ACCOUNT, *row) for row in ROWS]

@@ -13,13 +13,12 @@ from decoders.registry import Registry
 from decoders.user_operation import (
     decode_user_operation,
     entry_point_version,
-    handle_ops_calldata,
     parse_user_operation,
     user_operation_hash,
 )
 from tests.decoders.accounts.chain import ACCOUNT, COIN, PAY, PAYEE, at, inner_calls, run
 from tests.decoders.stories import MAINNET, calldata
-from tests.decoders.user_operations import EXECUTE, sample, sample_json
+from tests.decoders.user_operations import EXECUTE, handle_ops_calldata, sample, sample_json
 from tests.support.anvil import NODE_MODULES
 from tests.support.cache import ROOT
 from tests.support.contracts import ENTRY_POINT_VERSIONS

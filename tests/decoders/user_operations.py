@@ -1,6 +1,7 @@
 """A user operation whose fields all differ, so that no two can be confused."""
 
-from decoders.user_operation import parse_user_operation
+from decoders import abi
+from decoders.user_operation import HANDLE_OPS, parse_user_operation
 from tests.decoders.accounts.chain import ACCOUNT, COIN, PAY
 from tests.decoders.stories import calldata
 
@@ -23,3 +24,8 @@ def sample_json(**changes):
 
 def sample(version, **changes):
     return parse_user_operation(sample_json(**changes), version)
+
+
+def handle_ops_calldata(op, beneficiary):
+    struct = (*op.signed_fields().values(), op.signature)
+    return abi.function(HANDLE_OPS[op.version]).encode([struct], beneficiary)

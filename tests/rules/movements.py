@@ -17,9 +17,9 @@ def swap(paid=100, least=99, to=ME, bound="exact"):
     return node(ROUTER, sold, transfer(DAI, ROUTER, to, least, "min", via=ROUTER))
 
 
-def swapped(paid=100, got=100, to=ME, via=ROUTER):
+def swapped(paid=100, got=100, via=ROUTER):
     """As a simulation shows a swap."""
-    return [transfer(USDC, ME, POOL, paid, via=via), transfer(DAI, POOL, to, got, via=via)]
+    return [transfer(USDC, ME, POOL, paid, via=via), transfer(DAI, POOL, ME, got, via=via)]
 
 
 UNKNOWN = node(SHOP, status="unknown")

@@ -108,5 +108,6 @@ def signing(**changes):
     return request(kind="signature", signature=replace(signature, **changes))
 
 
-def paying_fee(per_gas, quote, gas=21_000):
+def paying_fee(per_gas, quote):
+    gas = 21_000
     return request(transactions=(TransactionFact(2, gas, per_gas, 1, gas * per_gas, quote),))

@@ -19,9 +19,9 @@ _PRE_VERIFICATION_GAS = 50_000
 _FEE_PER_GAS = 2 * 10**9
 
 
-def safe_transaction(safe, owner, to, data=b"", *, value=0, operation=CALL):
+def safe_transaction(safe, owner, to, data=b"", *, operation=CALL):
     """`execTransaction`, bound and signed for the Safe's next nonce, with no gas refund."""
-    fields = (to, value, data, operation, 0, 0, 0, ZERO_ADDRESS, ZERO_ADDRESS)
+    fields = (to, 0, data, operation, 0, 0, 0, ZERO_ADDRESS, ZERO_ADDRESS)
     digest = safe.functions.getTransactionHash(*fields, safe.functions.nonce().call()).call()
     return safe.functions.execTransaction(*fields, owner.unsafe_sign_hash(digest).signature)
 

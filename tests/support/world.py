@@ -50,7 +50,7 @@ class World(Anvil):
     multi_send_call_only = _published("MultiSendCallOnly")
     simple_7702_account = _published("Simple7702Account")
 
-    def __init__(self, *, port=0, args=()):
+    def __init__(self):
         # As a genesis, the contracts exist in every block and the clock starts at the present.
         first_block = {
             "alloc": genesis()["alloc"],
@@ -62,7 +62,7 @@ class World(Anvil):
         with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
             json.dump(first_block, file)
             file.flush()
-            super().__init__(chain_id=1, port=port, args=["--init", file.name, *args])
+            super().__init__(chain_id=1, args=["--init", file.name])
 
     def contract(self, name):
         """Any contract of `tests.support.mainnet`."""

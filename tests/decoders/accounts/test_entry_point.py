@@ -4,10 +4,10 @@ import pytest
 
 from decoders.calls import Decoding
 from decoders.model import NATIVE, Call, transfer
-from decoders.user_operation import decode_user_operation, handle_ops_calldata
+from decoders.user_operation import decode_user_operation
 from tests.decoders.accounts.chain import PAY, PAYEE, all_movements, at, inner_calls, run
 from tests.decoders.stories import MAINNET, calldata, decode
-from tests.decoders.user_operations import sample
+from tests.decoders.user_operations import handle_ops_calldata, sample
 from tests.support.contracts import ENTRY_POINT_VERSIONS
 from tests.support.contracts import at as contract_at
 from tests.support.smart_accounts import user_operation

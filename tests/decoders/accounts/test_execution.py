@@ -18,7 +18,7 @@ from tests.decoders.accounts.chain import (
     multi_send,
     packed,
 )
-from tests.decoders.stories import MAX, calldata, decode
+from tests.decoders.stories import MAX, calldata, decode, words
 
 CALLS = "(address,uint256,bytes)[]"
 WRAPPERS = {
@@ -32,10 +32,6 @@ WRAPPERS = {
     "simple batch": lambda to, data: calldata(f"executeBatch({CALLS})", [(to, 0, data)]),
 }
 each_wrapper = pytest.mark.parametrize("wrap", WRAPPERS.values(), ids=WRAPPERS)
-
-
-def words(*numbers):
-    return b"".join(number.to_bytes(32) for number in numbers)
 
 
 @given(st.lists(st.sampled_from(list(WRAPPERS.values())), min_size=1, max_size=4))

@@ -42,9 +42,9 @@ def without_key(document):
     return document
 
 
-def signed_with(sign, producer_id, scheme="secp256k1"):
+def signed_with(sign, producer_id):
     """By another library, and with no key in the envelope."""
-    signature = {"scheme": scheme, "signature": "0x", "coverage": "envelope"}
+    signature = {"scheme": "secp256k1", "signature": "0x", "coverage": "envelope"}
     document = example({"producer": {"id": producer_id, "signature": signature}})
     signature["signature"] = "0x" + bytes(sign(parse_envelope(document).message)).hex()
     return document

@@ -157,7 +157,7 @@ def test_a_repeated_key_fails_though_the_signed_value_comes_last(state, made, ke
     assert (result.exit_code, result.stdout) == (1, f'INVALID: the pack repeats the key "{key}".\n')
 
 
-def test_another_issuer_fails(state, made, tmp_path):
+def test_another_issuer_fails(made, tmp_path):
     did = load_issuer(tmp_path / "other").did
     result = run("evidence", "verify", "-", "--issuer", did, "--json", stdin=json.dumps(made))
     assert (result.exit_code, json.loads(result.stdout)["valid"]) == (1, False)
