@@ -136,7 +136,8 @@ class Agent:
         return verdict
 
     def _send_transactions(self, verdict: Verdict) -> Steps[Verdict]:
-        for transaction in verdict.transactions:
+        # Cancelling from the end leaves no later payment free to be mined meanwhile.
+        for transaction in verdict.transactions[:: -1 if "cancels" in verdict.json else 1]:
             if self._account is None:
                 yield Ask("eth_sendTransaction", (transaction,))
                 continue

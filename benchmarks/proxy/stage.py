@@ -115,14 +115,14 @@ class Stage:
         self.anvil.send(self.token.functions.mint(account.address, 10**12))
         return Payer(self, account, url, is_gated)
 
-    def reads(self, url, seconds, connections=32):
+    def reads(self, url, seconds):
         body = json.dumps(request("eth_getBalance", self.token.address, "latest"))
         assert "result" in json.load(Client(url).post(body.encode()))
         (script := self.folder / "read.lua").write_text(_WRK_SCRIPT.format(body=body))
         command = [
             "wrk",
             "-t1",
-            f"-c{connections}",
+            "-c32",
             f"-d{seconds}s",
             "--timeout=20s",
             "-s",

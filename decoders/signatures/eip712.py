@@ -18,7 +18,7 @@ MAX_DEPTH = 48
 MAX_VALUES = 20_000
 
 _DOMAIN = "EIP712Domain"
-_DOMAIN_MEMBERS = {
+DOMAIN_MEMBERS = {
     "name": "string",
     "version": "string",
     "chainId": "uint256",
@@ -60,7 +60,7 @@ def read_typed_data(typed: object) -> TypedData:
 
 
 def _implied_domain_type(domain: Mapping[str, object]) -> list[dict[str, str]]:
-    return [{"name": key, "type": kind} for key, kind in _DOMAIN_MEMBERS.items() if key in domain]
+    return [{"name": key, "type": kind} for key, kind in DOMAIN_MEMBERS.items() if key in domain]
 
 
 class _Reader:

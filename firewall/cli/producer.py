@@ -47,8 +47,13 @@ def keygen(file: Path, scheme: Literal["ed25519", "secp256k1", "p256"], as_json:
     default="envelope",
     show_default=True,
 )
+@json_option
 def sign(
-    file: Path, key_file: Path, producer: str | None, coverage: Literal["envelope", "content"]
+    file: Path,
+    key_file: Path,
+    producer: str | None,
+    coverage: Literal["envelope", "content"],
+    as_json: bool,
 ) -> None:
     """Sign the envelope in FILE as its producer, and print it."""
     from firewall.cli.inputs import read_document
@@ -66,7 +71,7 @@ def sign(
         signed = sign_envelope(document, key, producer_id=producer, coverage=coverage)
     except ValueError as error:
         raise UnusableInput(f"{file}: {error}") from None
-    click.echo(json.dumps(signed, indent=2))
+    click.echo(json.dumps(signed, indent=None if as_json else 2))
 
 
 COMMANDS = (keygen, sign)

@@ -31,18 +31,18 @@ from firewall.config.values import (
 from firewall.envelope.keys import PublicKey, Scheme, decode_value, key_of_id, normalise_id
 from firewall.methods import looks_like_write
 from firewall.paths import default_state_dir
+from rules.format.files import SHIPPED_NAME
 from rules.source.faults import suggest
 
 DEFAULT_AGENT = "default"
 
 _AGENT_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.:-]{0,63}")
-_SHIPPED_PACK_NAME = re.compile(r"[A-Za-z-]+")
 _MIN_NETWORK_TOKEN = 16
 
 
 def _pack_reference(reference: str, info: ValidationInfo) -> str:
     folder = (info.context or {}).get("folder")
-    if _SHIPPED_PACK_NAME.fullmatch(reference) or folder is None:
+    if SHIPPED_NAME.fullmatch(reference) or folder is None:
         return reference
     return str(folder / reference)
 

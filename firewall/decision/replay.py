@@ -21,11 +21,18 @@ def require_no_replay(prior: Intent | None, request: Request) -> None:
     if prior.agent != request.agent:
         raise Refusal("replayed-envelope", "another agent has validated it")
     if prior.status == "rejected":
-        cause = f"the operator rejected it, as intent {prior.id}"
-        raise Refusal("approval-rejected", cause, intentId=prior.id)
+        raise rejected(prior)
     what = "it" if prior.identity == request.identity else "its id, nonce or content"
     cause = f"{what} belongs to intent {prior.id}, now {prior.status}"
+    if prior.is_live and not prior.has_left:
+        cause += " and unsent: send that, or cancel it first"
+        raise Refusal("replayed-envelope", cause, intentId=prior.id, retry="reprepare")
     raise Refusal("replayed-envelope", cause, intentId=prior.id)
+
+
+def rejected(prior: Intent) -> Refusal:
+    cause = f"the operator rejected it, as intent {prior.id}"
+    return Refusal("approval-rejected", cause, intentId=prior.id)
 
 
 def already(prior: Intent, done: str) -> Refusal:

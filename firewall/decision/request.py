@@ -140,7 +140,7 @@ class Request:
         producer = model.producer.id if model.producer else None
         marks = {"id": model.id, "nonce": model.nonce and model.nonce.lower()}
         named = (dumps([name, producer, mark]).encode() for name, mark in marks.items() if mark)
-        return (self.identity, *map(self._key, named))
+        return (self.identity, *map(self._key, (*named, *_without_meta(self.envelope))))
 
     @cached_property
     def lookup_keys(self) -> tuple[bytes, ...]:
@@ -183,6 +183,14 @@ def differing_content(one: Transaction, other: Transaction) -> list[str]:
     first, second = one.to_json(), other.to_json()
     keys = ("to", "value", "data", "authorizationList", "blobVersionedHashes")
     return [key for key in keys if first.get(key) != second.get(key)]
+
+
+def _without_meta(envelope: Envelope) -> list[bytes]:
+    """ERC-8265 lets `meta` change no outcome, so other notes do not make a new envelope."""
+    if "meta" not in envelope.document or envelope.coverage == "content":
+        return []
+    rest = {key: value for key, value in envelope.document.items() if key != "meta"}
+    return [signed_message(rest, "envelope")]
 
 
 def _overlay(before: Json, now: Json) -> Json:

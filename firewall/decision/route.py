@@ -11,6 +11,8 @@ from firewall.envelope.schema import TransactionEnvelope
 from firewall.refusal import Refusal
 from rules.gather import Decoded
 
+CALL_FIELDS = ("to", "value", "data")
+
 
 @dataclass(frozen=True, slots=True)
 class Route:
@@ -25,7 +27,7 @@ class Route:
 async def find_route(request: Request, world: World, registry: Registry) -> Route:
     model = request.envelope.model if request.envelope else None
     if not isinstance(model, TransactionEnvelope):
-        return Route(tuple(_call_of(request, wish) for wish in request.wishes))
+        return Route(tuple(call_of(request, wish) for wish in request.wishes))
     calls = tuple(
         Call(request.account, call.to, call.value, call.data, call.operation)
         for call in model.content.calls
@@ -42,7 +44,7 @@ async def find_route(request: Request, world: World, registry: Registry) -> Rout
     if fits and not needs_carrier:
         return Route(calls)
     if len(wishes) == 1 and wishes[0].get("data") and wishes[0].get("to"):
-        return Route((_call_of(request, wishes[0]),), calls)
+        return Route((call_of(request, wishes[0]),), calls)
     if not needs_carrier or len(wishes) > 1 or any("to" in wish for wish in wishes):
         cause = "options.transactions is neither one entry for each call nor one carrier"
         return Route(calls, obstacle=Refusal("carrier-mismatch", cause))
@@ -65,12 +67,9 @@ def route_fault(request: Request, route: Route, decoded: Decoded) -> Refusal | N
     return route.obstacle
 
 
-def _call_of(request: Request, wish: Wish) -> Call:
+def call_of(request: Request, wish: Wish) -> Call:
     return Call(request.signer, wish.get("to"), wish.get("value", 0), wish.get("data", b""))
 
 
 def _agrees(wish: Wish, call: Call) -> bool:
-    return all(wish.get(key, getattr(call, key)) == getattr(call, key) for key in _CALL_FIELDS)
-
-
-_CALL_FIELDS = ("to", "value", "data")
+    return all(wish.get(key, getattr(call, key)) == getattr(call, key) for key in CALL_FIELDS)

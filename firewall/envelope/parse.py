@@ -109,8 +109,8 @@ def _transaction_contradictions(model: TransactionEnvelope) -> Iterator[Fault]:
         yield "content.calls", "must hold at least two calls; evm-tx is for one"
     if model.expires_at not in (None, content.validity.not_after):
         yield "expiresAt", "must equal content.validity.notAfter"
-    if content.description.action == "permit":
-        yield "content.description.action", 'cannot be "permit" outside a signature envelope'
+    if model.kind == "evm-tx" and content.description.action == "permit":
+        yield "content.description.action", 'cannot be "permit" in an evm-tx envelope'
 
 
 def _signature_contradictions(scheme: str, content: Json) -> Iterator[Fault]:

@@ -24,6 +24,15 @@ from firewall.strict_json import dumps
 _SECONDS_FOR_A_RECEIPT = 60
 
 
+class InDoubt(Refusal):
+    """A send that the node may have accepted."""
+
+    def __init__(self, fault: str, intent_id: str, sent_hash: bytes) -> None:
+        cause = f"{fault}; it may have been accepted, and sending it again is safe"
+        super().__init__("node-unavailable", cause, intentId=intent_id, txHash=to_hex(sent_hash))
+        self.fault = fault
+
+
 class Forwarder:
     def __init__(self, runtime: Runtime, gate: Gate) -> None:
         self._runtime = runtime
@@ -86,7 +95,9 @@ class Forwarder:
         method, params = call
         seconds = node.timeout + (_SECONDS_FOR_A_RECEIPT if method.endswith("Sync") else 0)
         try:
-            result = await node.call(method, *params, seconds=seconds)
+            result = await node.call(
+                method, *params, seconds=seconds, not_after=found.intent.not_after
+            )
         except NodeError as error:
             result = await _lost_answer(node, method, found.binding, sent_hash, error)
             if result is None:
@@ -95,9 +106,7 @@ class Forwarder:
                 raise _without_signed_bytes(error, params[0]) from None
         except NodeUnavailable as failure:
             await self.note_failure(found, sent_hash, failure.cause)
-            cause = f"{failure.cause}; it may have been accepted, and sending it again is safe"
-            details = {"intentId": found.intent.id, "txHash": to_hex(sent_hash)}
-            raise Refusal("node-unavailable", cause, **details) from None
+            raise InDoubt(failure.cause, found.intent.id, sent_hash) from None
         if found.binding.nonces:
             self._gate.ordering.note_accepted(found.binding)
         return result

@@ -5,10 +5,13 @@ import json
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
+from firewall.clock import now
 from firewall.node.errors import NodeError, NodeUnavailable, quantity
 from firewall.node.upstream import Reply, Upstream, request_text
+from firewall.refusal import Refusal
 
 log = logging.getLogger(__name__)
 
@@ -16,6 +19,7 @@ T = TypeVar("T")
 RpcCall = tuple[str, Sequence[Any]]
 
 _BATCH_SIZE = 50
+_TOO_LARGE = 413
 _SECONDS_BEFORE_RETRY = 15
 _SECONDS_WITHOUT_BATCHES = 300
 
@@ -43,9 +47,12 @@ class Node:
         assert self.known_chain_id is not None
         return self.known_chain_id
 
-    async def call(self, method: str, *params: Any, seconds: float | None = None) -> Any:
-        """Raises NodeError or NodeUnavailable."""
-        reply = await self._on_first_working(lambda up: self._single(up, (method, params), seconds))
+    async def call(
+        self, method: str, *params: Any, seconds: float | None = None, not_after: int | None = None
+    ) -> Any:
+        """Raises NodeError or NodeUnavailable. No fallback is tried once `not_after` is past."""
+        ask = partial(self._single, call=(method, params), seconds=seconds)
+        reply = await self._on_first_working(ask, not_after)
         if isinstance(reply, NodeError):
             raise reply
         return reply
@@ -81,18 +88,28 @@ class Node:
                 raise upstream.not_json_rpc(reply)
             return reply
 
-        return await self._on_first_working(ask)
+        try:
+            return await self._on_first_working(ask)
+        except NodeUnavailable as failure:
+            if failure.is_throttled:
+                # Clients retry on this code, as they would on the node's own 429.
+                raise Refusal("rate-limited", failure.cause) from None
+            raise
 
     async def close(self) -> None:
         for upstream in self._upstreams:
             await upstream.close()
 
-    async def _on_first_working(self, ask: Callable[[Upstream], Awaitable[T]]) -> T:
-        causes = []
+    async def _on_first_working(
+        self, ask: Callable[[Upstream], Awaitable[T]], not_after: int | None = None
+    ) -> T:
+        failures: list[NodeUnavailable] = []
         for upstream in self._in_order():
             try:
                 if upstream not in self._verified:
                     await self._verify(upstream)
+                if failures and not_after is not None and now() > not_after:
+                    break
                 result = await ask(upstream)
             except NodeUnavailable as failure:
                 self.errors += 1
@@ -101,14 +118,14 @@ class Node:
                 if upstream not in self._failed_at:
                     log.warning("%s", failure.cause)
                 self._failed_at[upstream] = time.monotonic()
-                causes.append(failure.cause)
+                failures.append(failure)
             else:
                 if self._failed_at.pop(upstream, None) is not None:
                     log.info("%s answers again", upstream.name)
                 self.failure = None
                 return result
-        self.failure = "; ".join(causes)
-        raise NodeUnavailable(self.failure)
+        self.failure = "; ".join(each.cause for each in failures)
+        raise NodeUnavailable(self.failure, is_throttled=any(f.is_throttled for f in failures))
 
     def _in_order(self) -> list[Upstream]:
         """As configured, except that those that failed lately come last."""
@@ -154,7 +171,9 @@ class Node:
                 "[" + ",".join(request_text(index, *call) for index, call in enumerate(calls)) + "]"
             )
             reply = await upstream.post(body.encode(), self.timeout)
-            parsed = await upstream.parse(reply)
+            parsed = (
+                [] if reply.status == _TOO_LARGE and not reply.rest else await upstream.parse(reply)
+            )
             items = parsed if isinstance(parsed, list) else []
             by_id = {str(item.get("id")): item for item in items if isinstance(item, dict)}
             ids = [str(index) for index in range(len(calls))]
@@ -178,7 +197,7 @@ class Node:
         if isinstance(parsed, dict) and isinstance(parsed.get("error"), dict):
             error = NodeError(parsed["error"])
             if reply.status in (401, 429) or reply.status > 500:
-                raise NodeUnavailable(f"{upstream.name} answered HTTP {reply.status}: {error}")
+                raise upstream.failed(reply, f": {error}")
             return error
         if reply.status != 200 or not isinstance(parsed, dict) or "result" not in parsed:
             raise upstream.not_json_rpc(reply)

@@ -12,7 +12,7 @@ _UNSUPPORTED = re.compile(
     r"|does not exist|unknown method|disabled|upgrade|restricted|forbidden",
     re.IGNORECASE,
 )
-_ABOUT_A_METHOD = re.compile(r"method|namespace|\b(debug|eth)_[a-z]", re.IGNORECASE)
+_ABOUT_A_METHOD = re.compile(r"method|namespace|\b(debug|eth)_[a-z]|\b(plan|tier)\b", re.IGNORECASE)
 _BUSY = re.compile(
     r"rate.?limit|too many requests|exceeded its|capacity|timed? ?out|try again|header not found",
     re.IGNORECASE,
@@ -27,6 +27,11 @@ _EXECUTION = re.compile(
     re.IGNORECASE,
 )
 _ALREADY_KNOWN = re.compile(r"already ?(known|imported|exists)|known transaction", re.IGNORECASE)
+_POOL_REJECTION = re.compile(
+    r"underpriced|pool is full|oversized|fee ?cap|nonce too high|account limit|invalid sender"
+    r"|type not supported",
+    re.IGNORECASE,
+)
 _LONG_HEX = re.compile(r"(0x)?[0-9a-fA-F]{130,}")
 
 
@@ -64,16 +69,22 @@ class NodeError(Exception):
     @property
     def is_about_batching(self) -> bool:
         """A contract writes its own revert reason, which says nothing of the node."""
-        return "batch" in self.message and not self.is_execution_failure
+        return "batch" in self.message.lower() and not self.is_execution_failure
 
     @property
     def is_already_known(self) -> bool:
         return _ALREADY_KNOWN.search(self.message) is not None
 
+    @property
+    def is_rejection(self) -> bool:
+        """Of a send: it was surely not accepted. After a time-out, say, it may have been."""
+        return self.is_execution_failure or _POOL_REJECTION.search(self.message) is not None
+
 
 class NodeUnavailable(Refusal):
-    def __init__(self, cause: str) -> None:
+    def __init__(self, cause: str, *, is_throttled: bool = False) -> None:
         super().__init__("node-unavailable", cause)
+        self.is_throttled = is_throttled
 
 
 def answer(reply: Any) -> Any:

@@ -80,7 +80,11 @@ class Upstream:
             raise self.not_json_rpc(reply) from None
 
     def not_json_rpc(self, reply: Reply) -> NodeUnavailable:
-        return NodeUnavailable(f"{self.name} answered HTTP {reply.status} without a JSON-RPC reply")
+        return self.failed(reply, " without a JSON-RPC reply")
+
+    def failed(self, reply: Reply, how: str) -> NodeUnavailable:
+        cause = f"{self.name} answered HTTP {reply.status}{how}"
+        return NodeUnavailable(cause, is_throttled=reply.status == 429)
 
     async def close(self) -> None:
         self._pool.close()

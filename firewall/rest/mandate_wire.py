@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator
 
 from decoders.primitives import UINT256_MAX
 from firewall.envelope.schema import HexAddress, Model
@@ -75,13 +75,19 @@ class RawValidation(Model):
         return fields
 
 
+def _chain_id(text: str) -> str:
+    if not re.fullmatch(r"(eip155:)?[1-9][0-9]{0,14}", text):
+        raise ValueError("must be a chain's id, such as 8453 or eip155:8453")
+    return text
+
+
 class ActionValidation(Model):
     action: Annotated[str, Field(min_length=1, max_length=100)]
     reason: Reason
     amount: Annotated[str, Field(max_length=100)] | None = None
     to: HexAddress | None = None
     token: Annotated[str, Field(max_length=20)] | None = None
-    chain: Annotated[str, Field(pattern="^(eip155:)?[1-9][0-9]{0,14}$")] | None = None
+    chain: Annotated[str, AfterValidator(_chain_id)] | None = None
 
 
 class Broadcast(Model):

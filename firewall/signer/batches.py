@@ -8,7 +8,10 @@ from decoders.model import Call, Malformed
 from decoders.primitives import Address, parse_quantity, to_hex
 from decoders.transaction import parse_transaction_fields
 from firewall import lifecycle
+from firewall.decision.replay import rejected
+from firewall.decision.report import Denied
 from firewall.decision.request import Request
+from firewall.decision.route import CALL_FIELDS, call_of
 from firewall.envelope.schema import TransactionEnvelope
 from firewall.node.errors import NodeError
 from firewall.refusal import Refusal
@@ -30,7 +33,6 @@ VERSION = "2.0.0"
 _UNSUPPORTED_CAPABILITY = 5700
 _TOO_LARGE = 5740
 _LONGEST_ID = 8194
-_CALL_KEYS = ("to", "value", "data")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +42,11 @@ class Batch:
     account: Address
     calls: tuple[Call, ...]
     must_be_atomic: bool
+
+    @classmethod
+    def of_transaction(cls, request: Request) -> "Batch":
+        calls = tuple(call_of(request, wish) for wish in request.wishes)
+        return cls("", request.chain_id, request.signer, calls, must_be_atomic=False)
 
     def as_bare_request(self, agent: str) -> Request:
         transactions = [
@@ -87,7 +94,7 @@ def erc_error(code: int, message: str) -> NodeError:
 
 
 def find_intent(db: Db, agent: str, batch: Batch, now: int) -> Intent | None:
-    """The live intent for these calls that has something left to send, or a held envelope's."""
+    """The live intent for these calls that has something left to send. Raises Refusal or Denied."""
     lifecycle.expire_overdue(db, now)
     intent_ids = dict.fromkeys(binding.intent_id for binding in waiting(db, batch.chain_id))
     matches = [
@@ -97,8 +104,18 @@ def find_intent(db: Db, agent: str, batch: Batch, now: int) -> Intent | None:
     ]
     if matches:
         return min(matches, key=lambda intent: batch.must_be_atomic and not is_atomic(intent))
-    held = intents.newest(db, "approval_pending", agent, intents.count_waiting(db, agent))
-    return next((each for each in held if _asks_for(db, each, batch)), None)
+    require_not_stopped(db, agent, batch, now)
+    return None
+
+
+def require_not_stopped(db: Db, agent: str, batch: Batch, now: int) -> None:
+    """The calls of a held or rejected envelope must not get past the operator on their own."""
+    for intent in intents.stopped(db, agent, now):
+        if not _asks_for(db, intent, batch):
+            continue
+        if intent.status == "rejected":
+            raise rejected(intent)
+        raise Denied.until_approved(lifecycle.view(db, intent))
 
 
 def is_atomic(intent: Intent) -> bool:
@@ -115,7 +132,7 @@ def _makes(db: Db, intent: Intent, batch: Batch) -> bool:
     """As its transactions, or inside its carrier."""
     transactions = [binding.transaction for binding in intent.current]
     if (intent.signer, len(transactions)) == (batch.account, len(batch.calls)) and all(
-        has_content(transaction, {key: getattr(call, key) for key in _CALL_KEYS})
+        has_content(transaction, {key: getattr(call, key) for key in CALL_FIELDS})
         for transaction, call in zip(transactions, batch.calls, strict=True)
     ):
         return True
@@ -138,12 +155,12 @@ def _asks_for(db: Db, intent: Intent, batch: Batch) -> bool:
 def _read_call(given: Any, account: Address, path: str) -> Call:
     if not isinstance(given, dict):
         raise _bad(f"{path} must be an object")
-    for key in given.keys() - {*_CALL_KEYS, "capabilities"}:
+    for key in given.keys() - {*CALL_FIELDS, "capabilities"}:
         # A misspelt `to` would otherwise create a contract.
-        raise _bad(f'{path} has no key "{excerpt(key)}"; it takes {", ".join(_CALL_KEYS)}')
+        raise _bad(f'{path} has no key "{excerpt(key)}"; it takes {", ".join(CALL_FIELDS)}')
     _require_optional(given.get("capabilities"))
     try:
-        fields = parse_transaction_fields({key: given.get(key) for key in _CALL_KEYS})
+        fields = parse_transaction_fields({key: given.get(key) for key in CALL_FIELDS})
     except Malformed as fault:
         raise _bad(f"{path}: {fault}") from None
     return Call(account, fields["to"], fields.get("value", 0), fields.get("data", b""))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from decoders.model import Malformed
 from decoders.primitives import parse_bytes
+from decoders.signatures.eip712 import DOMAIN_MEMBERS
 from decoders.transaction import Transaction
 from firewall import lifecycle
 from firewall.decision.decoding import typed_data_of
@@ -18,13 +19,6 @@ from firewall.strict_json import Json
 
 _CONTENT = {"to": None, "value": 0, "data": b"", "authorizations": (), "blob_hashes": ()}
 _PRICE_KEYS = ("type", "gas", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas", "accessList")
-_DOMAIN_TYPES = {
-    "name": "string",
-    "version": "string",
-    "chainId": "uint256",
-    "verifyingContract": "address",
-    "salt": "bytes32",
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,7 +112,7 @@ def validated_message(request: Request) -> Json | bytes:
         typed = typed_data_of(content)
     # Some signers need the domain's type spelt out.
     members = [
-        {"name": k, "type": kind} for k, kind in _DOMAIN_TYPES.items() if k in typed["domain"]
+        {"name": k, "type": kind} for k, kind in DOMAIN_MEMBERS.items() if k in typed["domain"]
     ]
     return typed | {"types": {"EIP712Domain": members} | typed["types"]}
 

@@ -15,7 +15,7 @@ from firewall.decision.decoding import decode_request
 from firewall.decision.judge import Judgement
 from firewall.decision.report import unless_denied
 from firewall.decision.request import Request
-from firewall.gate.forwarding import Forwarder
+from firewall.gate.forwarding import Forwarder, InDoubt
 from firewall.gate.gate import Gate, require_allowed, require_unstopped
 from firewall.gate.matching import Match, Presented
 from firewall.node.errors import NodeError, answer
@@ -23,6 +23,7 @@ from firewall.offload import compute
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
 from firewall.signer import requests
+from firewall.signer.batches import Batch, require_not_stopped
 from firewall.signer.keys import Signer
 from firewall.signer.turns import Turns
 from firewall.store import bindings, intents
@@ -83,10 +84,9 @@ class Signing:
         async with self.turns.to_send(request.chain_id, request.signer, choose) as binding:
             try:
                 return await self.send(agent, chain, binding)
-            except Refusal as refusal:
-                is_judged = self._runtime.settings.judges_bare(agent)
-                if may_have_left(refusal) and is_judged and request.is_repeatable:
-                    raise _only_with_its_nonce(refusal, binding) from None
+            except InDoubt as doubt:
+                if self._runtime.settings.judges_bare(agent) and request.is_repeatable:
+                    raise _only_with_its_nonce(doubt, binding) from None
                 raise
 
     async def sign_transaction(self, agent: str, chain: Chain, fields: Any) -> str:
@@ -115,8 +115,11 @@ class Signing:
         try:
             await self._forwarder.forward(chain.node, call, found, sent_hash)
         except NodeError as error:
-            if not error.is_already_known:
+            if error.is_rejection:
                 raise
+            if not error.is_already_known:
+                # The caller has no bytes to repeat, and would take an error to mean "not sent".
+                raise InDoubt(f"the node answered: {error}", found.intent.id, sent_hash) from None
         return to_hex(sent_hash)
 
     async def _sign_envelope(self, request: Request, chain: Chain) -> Json:
@@ -146,6 +149,9 @@ class Signing:
         meant = await store.write(lambda db: requests.find_meant(db, request, now()))
         if meant and meant.again is None:
             return meant.binding
+        if meant is None:
+            batch = Batch.of_transaction(request)
+            await store.write(lambda db: require_not_stopped(db, request.agent, batch, now()))
         if meant is None and (complete := requests.complete_transaction(request)):
             # With every field given, the gate can tell a swap from something new.
             digest = complete.signing_hash()
@@ -206,16 +212,11 @@ class Signing:
         )
 
 
-def may_have_left(failure: Exception) -> bool:
-    """Whether it is a send that the node never answered."""
-    return isinstance(failure, Refusal) and "txHash" in failure.details
-
-
-def _only_with_its_nonce(unanswered: Refusal, binding: Binding) -> Refusal:
+def _only_with_its_nonce(unanswered: InDoubt, binding: Binding) -> Refusal:
     """Once it is mined, the same request would be judged as a new payment."""
     nonce, details = hex(binding.nonces.start), unanswered.details
     cause = (
-        f"the node did not answer, but may have accepted it as {details['txHash']}:"
+        f"{unanswered.fault}, but it may have been accepted as {details['txHash']}:"
         f" so as not to pay twice, send it again only with nonce {nonce}"
     )
     return Refusal(unanswered.code, cause, **details, nonce=nonce, retry="reprepare")

@@ -13,6 +13,7 @@ from firewall.clock import now
 from firewall.decision.accounts import build_carrier
 from firewall.decision.report import Denied
 from firewall.decision.request import Request
+from firewall.gate.forwarding import InDoubt
 from firewall.node.errors import NodeError, record
 from firewall.params import Handler, positional
 from firewall.refusal import Refusal
@@ -27,7 +28,6 @@ from firewall.signer.batches import (
     read_chain_id,
 )
 from firewall.signer.requests import is_unsent_or_failed, request_of
-from firewall.signer.signing import may_have_left
 from firewall.store import bindings, call_batches, intents, settlements
 from firewall.store.database import Db
 from firewall.store.intents import Intent
@@ -88,8 +88,6 @@ async def _intent_for(service: Service, agent: str, chain: Chain, batch: Batch) 
         carrier = await _carrier(service, agent, chain, batch.account, batch.calls)
         carried = replace(batch, calls=(carrier,), must_be_atomic=False)
         return await _intent_for(service, agent, chain, carried)
-    if intent.status == "approval_pending":
-        raise Denied.until_approved(await store.read(partial(lifecycle.view, intent=intent)))
     if batch.must_be_atomic and not is_atomic(intent):
         cause = f"intent {intent.id} is separate transactions, since its envelope is not atomic"
         raise Refusal("carrier-required", cause)
@@ -114,7 +112,7 @@ async def _send_all(service: Service, chain: Chain, batch: Batch, intent: Intent
         try:
             await service.signing.send(intent.agent, chain, binding)
         except (Refusal, Denied, NodeError) as failure:
-            if count == 0 and not may_have_left(failure):
+            if count == 0 and not isinstance(failure, InDoubt):
                 await store.write(lambda db: call_batches.delete(db, intent.agent, batch.id))
                 raise
             cause = failure.cause if isinstance(failure, Refusal) else str(failure)

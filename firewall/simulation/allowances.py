@@ -7,7 +7,7 @@ from dataclasses import replace
 from decoders.abi import WORD
 from decoders.logs import Log, movements_in_logs, parse_log
 from decoders.model import Malformed, Movement
-from decoders.primitives import Address, to_hex
+from decoders.primitives import UINT96_MAX, Address, to_hex
 from decoders.registry import Registry
 from firewall.node.client import Node
 from firewall.node.contract_calls import ask, returned_number
@@ -16,7 +16,7 @@ from firewall.node.errors import NodeError
 AllowanceKey = tuple[Address, Address, Address]
 """Token, owner and spender."""
 
-_NEVER_SPENT_DOWN = 2**96 - 1
+_NEVER_SPENT_DOWN = UINT96_MAX
 
 
 def allowance_key(movement: Movement) -> AllowanceKey | None:

@@ -35,7 +35,8 @@ class Simulator:
             return None
         now = time.monotonic()
         if self._probed_at is None or now - self._probed_at > _SECONDS_BETWEEN_PROBES:
-            replies = await self._node.batch([backend.probe() for backend in self._best_first])
+            # One at a time, since a provider may refuse a whole batch for one method in it.
+            replies = [(await self._node.batch([each.probe()]))[0] for each in self._best_first]
             self._backend, self._probed_at = self._best_of(replies), now
         return self._backend
 

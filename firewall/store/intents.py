@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from sqlite3 import Row
-from typing import Literal, get_args
+from typing import Literal
 
 from decoders.primitives import Address
 from firewall.store import bindings
@@ -17,7 +17,6 @@ Status = Literal[
     "approval_pending", "approved", "reserved", "broadcasted",
     "confirmed", "failed", "expired", "rejected",
 ]  # fmt: skip
-STATUSES: tuple[Status, ...] = get_args(Status)
 Kind = RequestKind | Literal["raw-transaction", "action"]
 """The last two come through Mandate's API: a transaction declared first, and a mere question."""
 MISMATCH = "envelope_mismatch"
@@ -146,6 +145,13 @@ def drop_replay_keys(db: Db, intent_id: str) -> None:
 
 def overdue(db: Db, now: int) -> list[Intent]:
     return _select(db, "WHERE is_waiting AND expires_at < ?", now)
+
+
+def stopped(db: Db, agent: str, now: int) -> list[Intent]:
+    """Those that are held, then those that were rejected and would not have expired yet."""
+    condition = "WHERE status = ? AND agent = ? AND expires_at >= ?"
+    statuses = ("approval_pending", "rejected")
+    return [each for status in statuses for each in _select(db, condition, status, agent, now)]
 
 
 def count_waiting(db: Db, agent: str) -> int:

@@ -15,7 +15,7 @@ from rules.source.text import decode_text
 from rules.source.yaml_tree import MAX_DEPTH, Node, parse_yaml
 
 _SHIPPED = Path(str(resources.files("rules").joinpath("packs")))
-_SHIPPED_NAME = re.compile(r"[A-Za-z-]+")
+SHIPPED_NAME = re.compile(r"[A-Za-z-]+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +104,7 @@ def name_of(path: Path) -> str:
 
 def is_shipped_name(reference: str) -> bool:
     """Whether it is written as a shipped pack's name is, and not as a path."""
-    return _SHIPPED_NAME.fullmatch(reference) is not None
+    return SHIPPED_NAME.fullmatch(reference) is not None
 
 
 def _is_shipped(path: Path) -> bool:

@@ -20,3 +20,8 @@ def token(anvil, payer):
     usdc = deploy(anvil, "Token", "USD Coin", "USDC", 6)
     anvil.send(usdc.functions.mint(payer.address, 10**12))
     return usdc
+
+
+@pytest.fixture
+def me(world):
+    return world.new_account()

@@ -8,19 +8,12 @@ import pytest
 
 from tests.support.anvil import binary
 from tests.support.cache import ROOT
-from tests.support.crew import crew_on
 from tests.support.envelopes import stranger, token_terms
 from tests.support.flows import balance
 
 EXAMPLES = ROOT / "examples/agents"
 RUNNERS = {".py": sys.executable, ".mjs": "node", ".sh": "sh"}
 AMOUNT = 10_000
-
-
-@pytest.fixture(scope="module")
-def crew(tmp_path_factory, world):
-    with crew_on(tmp_path_factory, world) as made:
-        yield made
 
 
 @pytest.fixture

@@ -82,11 +82,6 @@ def page(browser, firewall):
 
 
 @pytest.fixture
-def me(world):
-    return world.new_account()
-
-
-@pytest.fixture
 def hold(firewall, world, me):
     def make(to=HOSTING, text="Pay an invoice"):
         verdict = firewall.validate(described(payment(world, me, to, LARGE, world.usdc), text))

@@ -26,10 +26,10 @@ def bare(anvil, account, **fields):
     return usual | {"maxFeePerGas": 3 * GWEI, "maxPriorityFeePerGas": GWEI} | fields
 
 
-def authorization(anvil, account, delegate, chain_id=None, nonce=1):
+def authorization(anvil, account, delegate, chain_id=None):
     fields = {"chainId": anvil.chain_id if chain_id is None else chain_id, "address": delegate}
-    item = account.sign_authorization(fields | {"nonce": nonce})
-    return fields | {"nonce": nonce, "yParity": item.y_parity, "r": hex(item.r), "s": hex(item.s)}
+    item = account.sign_authorization(fields | {"nonce": 1})
+    return fields | {"nonce": 1, "yParity": item.y_parity, "r": hex(item.r), "s": hex(item.s)}
 
 
 @pytest.mark.parametrize("method", ["eth_sendRawTransaction", "eth_sendRawTransactionSync"])

@@ -11,18 +11,11 @@ from web3.exceptions import Web3RPCError
 
 from envelope_firewall import Call, Client, Movement
 from tests.decoders.protocols.uniswap import plans
-from tests.support.crew import crew_on
 from tests.support.daemon import until
 from tests.support.envelopes import stranger
 from tests.support.flows import MINIMUM, QUOTE, SOLD, balance, permit_single
 from tests.support.genesis import POOL_FEE
 from tests.support.scripts import script
-
-
-@pytest.fixture(scope="module")
-def crew(tmp_path_factory, world):
-    with crew_on(tmp_path_factory, world) as made:
-        yield made
 
 
 @pytest.fixture(params=["refuse", "judge"])

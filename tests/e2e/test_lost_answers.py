@@ -4,10 +4,10 @@ import time
 
 import pytest
 
-from tests.e2e.test_mandate_api import KEY, Wallet
-from tests.support.daemon import Refused, http, refused, until
+from tests.support.daemon import Refused, http, refused, request, until
 from tests.support.envelopes import ETHER, payment, stranger, token_terms
 from tests.support.keystores import keystore_agent
+from tests.support.mandate_wallet import KEY, Wallet
 from tests.support.relay import Drop, rpc_error
 
 MADE_UP = "0x" + "11" * 32
@@ -116,3 +116,47 @@ def test_a_report_buys_no_time_at_the_gate(serve, anvil, payer, token, is_held):
         assert wallet.validate(fields)[1]["intentId"] == answer["intentId"]
     with refused("expired", anvil):
         wallet.node.rpc("eth_sendRawTransaction", wallet.sign(fields))
+
+
+@pytest.mark.parametrize("method", ["eth_sendTransaction", "wallet_sendCalls"])
+def test_a_time_out_in_the_node_is_not_reported_as_unsent(
+    serve, relay_to, anvil, payer, tmp_path, method
+):
+    node, late, payee = relay_to(anvil), [], stranger()
+    agents = {"default": keystore_agent(tmp_path, payer, bare_transactions="judge")}
+    firewall = serve(node, agents=agents)
+
+    def time_out(call, forward):
+        late.append(forward)
+        return {"error": {"code": -32002, "message": "request timed out"}}
+
+    node.faults["eth_sendRawTransaction"] = time_out
+    asked = {"to": payee, "value": hex(ETHER)}
+    if method == "eth_sendTransaction":
+        with refused("node-unavailable") as refusal:
+            firewall.rpc(method, asked)
+        assert refusal.value.verdict["nonce"] == "0x0"
+        assert refusal.value.verdict["txHash"] == late[0]()["result"]
+    else:
+        batch = {"version": "2.0.0", "id": "once", "chainId": hex(anvil.chain_id)}
+        batch |= {"atomicRequired": False, "calls": [asked]}
+        assert firewall.rpc(method, batch)["id"] == "once"
+        late[0]()
+        assert firewall.post(request(method, batch))["error"]["code"] == 5720
+    until(lambda: anvil.w3.eth.get_balance(payee) == ETHER)
+
+
+def test_no_fallback_gets_a_send_after_its_envelope_has_expired(serve, relay_to, anvil, payer):
+    silent, fallback = relay_to(anvil), relay_to(anvil)
+    soon = payment(anvil, payer, lasts=6)
+
+    def outlast(call, forward):
+        until(lambda: time.time() > soon["content"]["validity"]["notAfter"] + 1)
+        raise Drop
+
+    silent.faults["eth_sendRawTransaction"] = outlast
+    firewall = serve(silent, chains=[{"upstreams": [silent.url, fallback.url]}])
+    verdict = firewall.validate(soon)
+    with refused("node-unavailable"):
+        firewall.send(payer, verdict)
+    assert fallback.count("eth_sendRawTransaction") == 0

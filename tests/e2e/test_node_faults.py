@@ -97,7 +97,9 @@ def test_a_node_that_answers_badly_is_named_and_then_recovers(flaky, fault, caus
     node.faults["*"] = raising(fault)
     try:
         for method, params in (("eth_gasPrice", []), ("firewall_validate", [honest])):
-            with refused("node-unavailable", chain) as refusal:
+            is_throttled_read = "429" in cause and not params
+            code = "rate-limited" if is_throttled_read else "node-unavailable"
+            with refused(code, chain) as refusal:
                 firewall.rpc(method, *params)
             assert cause in str(refusal.value)
         assert len(firewall.operator("intents")) == before

@@ -154,3 +154,38 @@ def test_simulation_can_be_switched_off_or_required(serve, relay_to, anvil, paye
         required.validate(payment(anvil, payer))
     lacking.faults = {}
     assert simulated_by(required, payment(anvil, payer)) == TRACER
+
+
+@pytest.mark.parametrize("is_json", [True, False])
+def test_a_cap_on_batches_is_worked_round(serve, relay_to, anvil, payer, is_json):
+    node = relay_to(anvil)
+    error = {"code": 31, "message": "Batch of more than 3 requests are not allowed on free tier"}
+
+    def capped(call, forward):
+        batches = (json.loads(body) for _, _, body in node.exchanges[-3:] if body[:1] == b"[")
+        for batch in (batch for batch in batches if len(batch) > 3 and call in batch):
+            replies = json.dumps([{"id": each["id"], "error": error} for each in batch]).encode()
+            node.exchanges.clear()
+            raise Raw(500, replies) if is_json else Raw(413, b"Request Entity Too Large")
+        return forward()
+
+    node.faults["*"] = capped
+    assert simulated_by(serve(node, poll_interval="1h"), payment(anvil, payer)) == TRACER
+
+
+def test_a_plan_without_tracing_is_a_missing_method(serve, relay_to, anvil, payer):
+    node = relay_to(anvil).without(SIMULATE)
+    message = "Archive, Debug and Trace requests are not available on your current plan."
+    node.faults[TRACER] = rpc_error(-32002, message)
+    assert simulated_by(serve(node), payment(anvil, payer)) == "none"
+
+
+def test_a_throttled_read_gets_the_code_on_which_clients_retry(serve, relay_to, anvil):
+    def throttled(call, forward):
+        raise Raw(429, b"Too Many Requests")
+
+    firewall = serve(node := relay_to(anvil))
+    node.faults["eth_gasPrice"] = throttled
+    with refused("rate-limited") as refusal:
+        firewall.rpc("eth_gasPrice")
+    assert refusal.value.error["code"] == -32005

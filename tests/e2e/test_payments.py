@@ -298,3 +298,27 @@ def test_a_batch_of_equal_calls_moves_down_a_nonce_whole(firewall, anvil, payer)
         firewall.send(payer, firewall.validate(twice))
     assert firewall.carry_out(payer, twice)["status"] == "confirmed"
     assert anvil.w3.eth.get_balance(payee) == 2 * ETHER
+
+
+def test_an_id_that_is_live_but_unsent_does_not_read_as_paid(firewall, anvil, payer):
+    first = firewall.validate(payment(anvil, payer, id="invoice"))
+    renewed = payment(anvil, payer, id="invoice", lasts=700)
+    with refused("replayed-envelope") as refusal:
+        firewall.validate(renewed)
+    assert refusal.value.verdict["retry"] == "reprepare"
+
+    firewall.rpc("firewall_cancel", refusal.value.verdict["intentId"])
+    assert firewall.intent(first)["status"] == "failed"
+    firewall.carry_out(payer, renewed)
+    with refused("replayed-envelope") as refusal:
+        firewall.validate(payment(anvil, payer, id="invoice"))
+    assert refusal.value.verdict["retry"] == "never"
+
+
+@pytest.mark.parametrize("notes", [({}, {"meta": {"try": 2}}), ({"meta": {"try": 1}}, {})])
+def test_other_notes_do_not_make_a_new_envelope(firewall, anvil, payer, notes):
+    built = payment(anvil, payer)
+    del built["id"]
+    firewall.carry_out(payer, built | notes[0])
+    with refused("replayed-envelope"):
+        firewall.validate(built | notes[1])

@@ -20,11 +20,6 @@ def firewall(tmp_path_factory, world):
         yield running
 
 
-@pytest.fixture
-def me(world):
-    return world.new_account()
-
-
 def lookalike(address):
     return to_checksum_address(address[:6] + stranger()[6:-4] + address[-4:])
 

@@ -45,11 +45,6 @@ def firewall(tmp_path_factory, world):
 
 
 @pytest.fixture
-def me(world):
-    return world.new_account()
-
-
-@pytest.fixture
 def ask(firewall, world, me):
     return lambda *args, **more: firewall.validate(signature_envelope(world, me, *args, **more))
 

@@ -8,7 +8,7 @@ import pytest
 from eth_account.messages import encode_defunct
 
 from decoders.raw_transaction import decode_signed
-from tests.support.crew import crew_on, ether, lose_the_reply, on_send, unmined
+from tests.support.crew import ether, lose_the_reply, on_send, unmined
 from tests.support.daemon import Refused, refused, signed
 from tests.support.envelopes import (
     ETHER,
@@ -23,12 +23,6 @@ from tests.support.envelopes import (
 from tests.support.relay import Relay, rpc_error
 
 SEND = "eth_sendRawTransaction"
-
-
-@pytest.fixture(scope="module")
-def crew(tmp_path_factory, world):
-    with crew_on(tmp_path_factory, world) as made:
-        yield made
 
 
 @pytest.fixture

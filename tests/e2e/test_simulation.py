@@ -54,11 +54,6 @@ def firewall(tmp_path_factory, world, method):
 
 
 @pytest.fixture
-def me(world):
-    return world.new_account()
-
-
-@pytest.fixture
 def caught(firewall, world, method):
     """Only simulation can refuse this. With none, it waits for the operator."""
 

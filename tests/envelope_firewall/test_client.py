@@ -29,7 +29,7 @@ from envelope_firewall import (
 from tests.support.contracts import deploy
 from tests.support.crew import ether, lose_the_reply, on_send, unmined
 from tests.support.daemon import codes
-from tests.support.envelopes import ETHER, MAX, authorized_transfer, stranger, token_terms
+from tests.support.envelopes import ETHER, MAX, authorized_transfer, payments, stranger, token_terms
 from tests.support.flows import MINIMUM, QUOTE, SOLD, approve_and_swap, balance, deadline
 from tests.support.relay import Raw, Relay
 
@@ -191,6 +191,15 @@ def test_cancelling_releases_or_replaces(me, world):
     with pytest.raises(IntentFailed, match=r"^cancelled: "):
         me.client.wait_for_confirmation(pending.intent_id)
     assert ether(world, payee) == 0
+
+
+def test_cancelling_replaces_a_whole_batch(me, world):
+    payees = [stranger(), stranger()]
+    batch = payments(world, me.account, *((payee, 1) for payee in payees))
+    with unmined(world):
+        replacement = me.client.cancel(me.client.send(batch).intent_id)
+    me.client.wait_for_confirmation(replacement.intent_id)
+    assert [ether(world, payee) for payee in payees] == [0, 0]
 
 
 def test_a_wait_outlasts_a_silent_firewall(crew):

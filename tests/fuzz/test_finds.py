@@ -1,4 +1,4 @@
-"""What the fuzzers have found, as plain tests."""
+"""Inputs that a random run is unlikely to reach."""
 
 import pytest
 

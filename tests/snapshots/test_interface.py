@@ -8,6 +8,7 @@ import re
 import typing
 from importlib import import_module
 from pathlib import Path
+from typing import get_args
 
 import click
 from pydantic import BaseModel
@@ -25,7 +26,7 @@ from firewall.server.http import AgentPort
 from firewall.service import Service
 from firewall.settings import Settings
 from firewall.store.database import Store
-from firewall.store.intents import STATUSES
+from firewall.store.intents import Status
 from rules.language.subjects import SUBJECTS
 from rules.loading import load_policy
 from rules.schema import json_schema
@@ -127,7 +128,7 @@ def test_methods_routes_and_codes(tmp_path):
             *(f"method {name}" for name in (*HANDLERS, *READS, *BUNDLER_READS)),
             *(f"route {r.method} {r.resource.canonical}" for r in port.app.router.routes()),
             *(f"code {name} {code.retry} {code.rpc_error}" for name, code in CODES.items()),
-            *(f"status {name}" for name in STATUSES),
+            *(f"status {name}" for name in get_args(Status)),
         ],
     )
 

@@ -171,3 +171,9 @@ OPTIONAL = ["producer", "risk", "meta", "capabilities", "expiresAt", "nonce"]
 def test_any_value_anywhere_is_read_or_refused(path, value):
     with contextlib.suppress(Refusal):
         assert parse_envelope(example({path: value})).message.startswith(b'{"$schema":')
+
+
+def test_a_batch_may_call_its_action_permit():
+    calls = example({})["content"]["calls"] * 2
+    changes = {"kind": "evm-batch", "content.calls": calls, "content.description.action": "permit"}
+    assert parse_envelope(example(changes)).model.content.description.action == "permit"
