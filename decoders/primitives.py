@@ -1,6 +1,7 @@
 """Addresses, hashes and the one hex grammar that every entrance shares."""
 
 import re
+from binascii import unhexlify
 from functools import lru_cache
 
 try:
@@ -48,9 +49,13 @@ def _checksummed(address: bytes) -> str:
 
 def parse_bytes(text: object) -> bytes:
     """Raises ValueError unless `text` is 0x and whole bytes of hex."""
-    if not isinstance(text, str) or len(text) % 2 or not _HEX.fullmatch(text):
-        raise ValueError("must be 0x followed by an even number of hex digits")
-    return bytes.fromhex(text[2:])
+    if isinstance(text, str) and text.startswith("0x"):
+        try:
+            # Unlike `bytes.fromhex`, this takes no spaces.
+            return unhexlify(text[2:])
+        except ValueError:
+            pass
+    raise ValueError("must be 0x followed by an even number of hex digits")
 
 
 def parse_address(text: object) -> Address:

@@ -33,6 +33,7 @@ class SignedTransaction:
     sender: Address
     hash: bytes
     """As the chain knows it: a blob transaction's hash leaves out the blobs."""
+    signing_hash: bytes
 
 
 def decode_signed(raw: bytes) -> SignedTransaction:
@@ -55,8 +56,10 @@ def decode_signed(raw: bytes) -> SignedTransaction:
     transaction = Transaction.from_fields({**fields, "type": kind})
     if sidecar:
         _check_sidecar_shape(sidecar, len(transaction.blob_hashes))
-    sender = _sender(transaction, _integer(r, "r"), _integer(s, "s"), y_parity)
-    return SignedTransaction(transaction, sender, keccak(type_byte + body.prefix + body.content))
+    digest = transaction.signing_hash()
+    sender = _sender(digest, _integer(r, "r"), _integer(s, "s"), y_parity)
+    sent_hash = keccak(type_byte + body.prefix + body.content)
+    return SignedTransaction(transaction, sender, sent_hash, digest)
 
 
 def _split_v(v: int) -> tuple[int | None, int]:
@@ -68,12 +71,12 @@ def _split_v(v: int) -> tuple[int | None, int]:
     return divmod(v - 35, 2)
 
 
-def _sender(transaction: Transaction, r: int, s: int, y_parity: int) -> Address:
+def _sender(digest: bytes, r: int, s: int, y_parity: int) -> Address:
     if y_parity > 1:
         raise Malformed("yParity must be 0 or 1")
     if s > MAX_LOW_S:
         raise Malformed("s is in the upper half of its range, which EIP-2 forbids")
-    sender = recover_address(transaction.signing_hash(), r, s, y_parity)
+    sender = recover_address(digest, r, s, y_parity)
     if sender is None:
         raise Malformed("the signature recovers to no sender")
     return sender

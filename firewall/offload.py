@@ -6,7 +6,9 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
+
+from firewall.strict_json import dumps, dumps_in_pieces
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -16,7 +18,7 @@ LARGE = 16 * 1024
 
 # The event loop gives up the interpreter at every system call, and waits this long to get it back.
 _SECONDS_PER_TURN = 0.00005
-_OBJECTS_BETWEEN_COLLECTIONS = 5000
+_OBJECTS_BETWEEN_COLLECTIONS = 2000
 
 _thread = ThreadPoolExecutor(1, "large-requests", sys.setswitchinterval, (_SECONDS_PER_TURN,))
 
@@ -24,7 +26,12 @@ _thread = ThreadPoolExecutor(1, "large-requests", sys.setswitchinterval, (_SECON
 def calm_the_collector() -> None:
     """A full collection stops every thread, and parsing a large request would start several."""
     gc.freeze()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 20, 50)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 5, 500)
+
+
+def json_text(size: int, value: Any) -> str:
+    """For a value that is made from `size` bytes of input."""
+    return dumps(value) if size < LARGE else dumps_in_pieces(value)
 
 
 async def compute(size: int, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:

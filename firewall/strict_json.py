@@ -2,8 +2,7 @@
 
 import json
 import math
-import re
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any, NoReturn
 
 from firewall.refusal import Refusal
@@ -11,8 +10,9 @@ from firewall.text import excerpt
 
 Json = dict[str, Any]
 
-_ALL_BUT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
-_DEPTH_CHANGES = {"[": 1, "{": 1, "]": -1, "}": -1}
+_ALL_BUT_MARKS = bytes(set(range(256)) - set(b'"[]{}'))
+_DEPTH_CHANGES = dict.fromkeys(b"[{", 1) | dict.fromkeys(b"]}", -1)
+_ITEMS_IN_A_PIECE = 64
 
 
 def _object(pairs: list[tuple[str, Any]]) -> Json:
@@ -64,10 +64,28 @@ def dumps(value: Any) -> str:
     return _ENCODER.encode(value)
 
 
+def dumps_in_pieces(value: Any, levels: int = 5) -> str:
+    """The same text, for a large value: one call of the encoder stops every other thread."""
+    if not levels or not isinstance(value, dict | list):
+        return dumps(value)
+    is_object = isinstance(value, dict)
+    items, pieces = iter(value.items() if isinstance(value, dict) else value), []
+    if len(value) > _ITEMS_IN_A_PIECE:
+        while some := list(islice(items, _ITEMS_IN_A_PIECE)):
+            pieces.append(dumps(dict(some) if is_object else some)[1:-1])
+    elif is_object:
+        pieces = [f"{dumps(key)}:{dumps_in_pieces(item, levels - 1)}" for key, item in items]
+    else:
+        pieces = [dumps_in_pieces(item, levels - 1) for item in items]
+    return ("{%s}" if is_object else "[%s]") % ",".join(pieces)
+
+
 def _require_shallow(text: str, max_depth: int) -> None:
     """Before parsing: eth-account lifts the recursion limit, and deep JSON then crashes Python."""
     if text.count("[") + text.count("{") <= max_depth:
         return
-    brackets = _ALL_BUT_BRACKETS.sub("", text)
+    unescaped = text.encode(errors="surrogatepass").replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = unescaped.translate(None, _ALL_BUT_MARKS).replace(b'""', b"")
+    brackets = b"".join(marks.split(b'"')[::2])
     if any(depth > max_depth for depth in accumulate(map(_DEPTH_CHANGES.__getitem__, brackets))):
         raise Refusal("limit-exceeded", f"the JSON nests past limits.json_depth ({max_depth})")

@@ -118,6 +118,8 @@ def judge_later(allowed: Judgement, config: Config, now: int) -> Judgement:
     """What `judge` would say now of a request that it allowed under the same settings."""
     signature = allowed.facts.signature
     _require_timely(allowed.request, signature.sign_in if signature else None, config, now)
+    if now == allowed.facts.now:
+        return allowed
     facts = replace(allowed.facts, now=now)
     return replace(allowed, facts=facts, findings=allowed.policy.policy.evaluate(facts))
 

@@ -17,6 +17,7 @@ from firewall.decision.replay import already
 from firewall.decision.report import report
 from firewall.intent_hash import intent_hash
 from firewall.mandates import enforcement
+from firewall.offload import json_text
 from firewall.refusal import Refusal
 from firewall.store import audit, bindings, cases, intents
 from firewall.store.audit import Event
@@ -24,7 +25,7 @@ from firewall.store.bindings import Signable
 from firewall.store.database import Db
 from firewall.store.intents import Intent, Status
 from firewall.store.savepoint import attempt
-from firewall.strict_json import Json, dumps
+from firewall.strict_json import Json
 
 _AUDITED_MOVEMENT_KEYS = ("kind", "token", "tokenId", "from", "to", "amount", "bound")
 
@@ -143,14 +144,15 @@ def _write_decision(
 ) -> Event:
     judgement = proposal.judgement
     request, envelope = judgement.request, judgement.facts.envelope
-    inputs = dumps(
+    inputs = json_text(
+        request.size,
         {
             "at": judgement.facts.now,
             "request": request.to_json(),
             "observation": judgement.observation.to_json(),
             "expected": judgement.expected and expectation_json(judgement.expected),
             "terms": approval.terms(judgement) if verdict["decision"] == "hold" else None,
-        }
+        },
     )
     is_approval = proposal.approver_note is not None and verdict["decision"] == "allow"
     event = audit.append(
@@ -184,7 +186,7 @@ def _write_decision(
         policyHash=verdict["policyHash"],
         inputsHash=hashlib.sha256(inputs.encode()).hexdigest(),
     )
-    cases.insert(db, event.seq, inputs, dumps(verdict))
+    cases.insert(db, event.seq, inputs, json_text(request.size, verdict))
     return event
 
 

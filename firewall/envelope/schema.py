@@ -26,7 +26,7 @@ class HalfAByte(ValueError):
 
 
 def _calldata(text: object) -> bytes:
-    if isinstance(text, str) and _ODD_HEX.fullmatch(text):
+    if isinstance(text, str) and len(text) % 2 and _ODD_HEX.fullmatch(text):
         raise HalfAByte("has an odd number of hex digits")
     return parse_bytes(text)
 

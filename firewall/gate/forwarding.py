@@ -60,9 +60,7 @@ class Forwarder:
         bare = None
         if self._runtime.settings.judges_bare(agent):
             bare = Request.of_transaction(agent, chain_id, signed.sender, transaction.to_json())
-        presented = Presented(
-            agent, chain_id, signed.sender, transaction.signing_hash(), transaction
-        )
+        presented = Presented(agent, chain_id, signed.sender, signed.signing_hash, transaction)
         found = await self._gate.find(presented, chain, bare)
         await self._gate.release(found, chain, signed.hash)
         call = (method, (to_hex(raw), *more_params))

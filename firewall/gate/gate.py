@@ -1,6 +1,6 @@
 """The gate: match a live intent, check it again, write it down, and only then let it out."""
 
-from dataclasses import replace
+from functools import partial
 
 from decoders.primitives import to_hex
 from firewall import lifecycle
@@ -18,7 +18,7 @@ from firewall.gate.ordering import Ordering
 from firewall.mandates.enforcement import require_mandate
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
-from firewall.store import audit, bindings, intents, protected
+from firewall.store import audit, bindings, cases, intents, protected
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
 from firewall.store.intents import Intent, Status
@@ -54,12 +54,10 @@ class Gate:
         if found.binding.nonces and in_turn:
             await self.ordering.wait_for_turn(chain, found.binding, settings.config.nonce_gap_wait)
         judgement = await self._judge_again(found, chain)
-
-        def write(db: Db) -> None:
-            _require_lifetime_if_reported(db, found.intent.id, settings.config.lifetimes.approved)
-            _commit(db, found, judgement, sent_hash, in_turn)
-
-        await self._runtime.store.write(write)
+        approval_lasts = settings.config.lifetimes.approved
+        await self._runtime.store.write(
+            lambda db: _commit(db, found, judgement, sent_hash, in_turn, approval_lasts)
+        )
         return judgement
 
     async def _match(self, presented: Presented) -> Match | Miss:
@@ -71,8 +69,7 @@ class Gate:
         if recent := self._decider.recent.find(found.intent.event_id, settings):
             judgement = judge_later(recent, settings.config, now())
         else:
-            request = Request.from_json(found.inputs["request"])
-            world = Recorded(Observation.from_json(found.inputs["observation"]))
+            request, world = await self._runtime.store.read(partial(_recalled, found.intent))
             judgement = await judge(request, world, settings, chain.config, now())
         verdict = findings_verdict(standing_findings(judgement, found.intent.approval))
         if verdict["decision"] == "hold":
@@ -90,6 +87,12 @@ def require_allowed(verdict: Json) -> Json:
     return unless_denied(verdict)
 
 
+def _recalled(intent: Intent, db: Db) -> tuple[Request, Recorded]:
+    inputs = cases.inputs(db, intent.event_seq)
+    observation = Observation.from_json(inputs["observation"])
+    return Request.from_json(inputs["request"]), Recorded(observation)
+
+
 def require_unstopped(db: Db, found: Match, judgement: Judgement, now: int) -> None:
     """By what can change at any moment: the breaker, the time and the mandates."""
     require_untripped(db, found.intent.agent, judgement.request.kind)
@@ -97,27 +100,33 @@ def require_unstopped(db: Db, found: Match, judgement: Judgement, now: int) -> N
     require_mandate(db, judgement, found.binding, now)
 
 
-def _require_lifetime_if_reported(db: Db, intent_id: str, approval_lasts: int) -> None:
+def _require_lifetime_if_reported(db: Db, intent: Intent, approval_lasts: int, now: int) -> None:
     """A report is only the agent's word, so it buys no more time at the gate."""
-    intent, moment = intents.get(db, intent_id), now()
     if not intent.is_pending:
         return
-    times = {event["type"]: event["at"] for event in audit.of_intent(db, intent_id)}
+    times = {event["type"]: event["at"] for event in audit.of_intent(db, intent.id)}
     if "reported" not in times or "released" in times:
         return
     # Validating again renews `expires_at`, but must not renew the operator's approval.
-    has_lapsed = "approval" in times and times["approval"] < iso_time(moment - approval_lasts)
-    if has_lapsed or moment > intent.expires_at:
-        cause = f"intent {intent_id} was reported as sent, but did not pass the gate in time"
-        raise Refusal("expired", cause, intentId=intent_id)
+    has_lapsed = "approval" in times and times["approval"] < iso_time(now - approval_lasts)
+    if has_lapsed or now > intent.expires_at:
+        cause = f"intent {intent.id} was reported as sent, but did not pass the gate in time"
+        raise Refusal("expired", cause, intentId=intent.id)
 
 
 def _commit(
-    db: Db, found: Match, judgement: Judgement, sent_hash: bytes | None, in_turn: bool
+    db: Db,
+    found: Match,
+    judgement: Judgement,
+    sent_hash: bytes | None,
+    in_turn: bool,
+    approval_lasts: int,
 ) -> None:
     moment = now()
     lifecycle.expire_overdue(db, moment)
-    intent, binding = intents.get(db, found.intent.id), bindings.get(db, found.binding.id)
+    intent = intents.get(db, found.intent.id)
+    binding = next(each for each in intent.bindings if each.id == found.binding.id)
+    _require_lifetime_if_reported(db, intent, approval_lasts, moment)
     if binding.state == "void" or intent.is_mismatched:
         raise matching.ended(intent)
     require_unstopped(db, found, judgement, moment)
@@ -147,13 +156,14 @@ def mark_as_left(
         is_message = binding.signable.form == "signature"
         bindings.set_state(db, [binding], "signed" if is_message else "forwarded")
         status: Status = "confirmed" if is_message else "broadcasted"
-        intents.save(db, replace(intent, status=status, is_waiting=len(intent.unsent) > 1))
+        intents.set_status(db, intent.id, status, is_waiting=len(intent.unsent) > 1)
     if binding.nonces and (in_turn or binding.is_next):
         # An agent with no listed accounts has each protected from its first send.
         # One on a far nonce does not count, since it would leave all below it unwatched.
         first = Protected(intent.chain_id, intent.signer, intent.agent, binding.nonces.start)
         protected.add(db, first)
-    bindings.set_yields(db, [binding], False)
+    if binding.yields:
+        bindings.set_yields(db, [binding], False)
     if sent_hash:
         bindings.add_send(db, binding, sent_hash, now)
 

@@ -7,11 +7,10 @@ from decoders.transaction import Transaction
 from firewall import breaker, lifecycle
 from firewall.decision.request import differing_content
 from firewall.refusal import Refusal
-from firewall.store import bindings, cases, intents
+from firewall.store import bindings, intents
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
 from firewall.store.intents import Intent
-from firewall.strict_json import Json
 from firewall.text import quoted
 
 
@@ -30,7 +29,6 @@ class Presented:
 class Match:
     intent: Intent
     binding: Binding
-    inputs: Json
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,9 +48,8 @@ def match(db: Db, presented: Presented, now: int) -> Match | Miss:
     )
     for intent, binding in sorted(exact, key=lambda pair: pair[1].state != "unsent"):
         if binding.state != "void":
-            inputs = cases.inputs(db, intent.event_seq)
-            breaker.require_untripped(db, presented.agent, inputs["request"]["kind"])
-            return Match(intent, binding, inputs)
+            breaker.require_untripped(db, presented.agent, intent.kind)
+            return Match(intent, binding)
     breaker.require_untripped(db, presented.agent)
     # Something that was validated once is stale, not swapped, whatever holds its nonce now.
     for intent, _ in exact:

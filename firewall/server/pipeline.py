@@ -15,7 +15,7 @@ from firewall.methods import BUNDLER_READS, READS, looks_like_write
 from firewall.node.client import Node
 from firewall.node.errors import NodeError
 from firewall.node.upstream import Reply
-from firewall.offload import LARGE, compute
+from firewall.offload import LARGE, compute, json_text
 from firewall.params import Handler
 from firewall.refusal import DENIED, Refusal
 from firewall.server import call_objects
@@ -23,7 +23,7 @@ from firewall.server.access import HttpRefusal
 from firewall.server.handlers import HANDLERS
 from firewall.server.latency import Latency
 from firewall.service import Caller, Service
-from firewall.strict_json import Json, dumps
+from firewall.strict_json import Json
 from firewall.text import excerpt
 
 log = logging.getLogger(__name__)
@@ -60,8 +60,8 @@ def _error(refusal: Refusal | Denied) -> Json:
     return {"code": denied.rpc_error, "message": str(denied), "data": denied.verdict}
 
 
-def _reply(request_id: Any, member: str, value: Any) -> Reply:
-    return Reply(dumps({"jsonrpc": "2.0", "id": request_id, member: value}).encode())
+def _reply(request_id: Any, member: str, value: Any, size: int = 0) -> Reply:
+    return Reply(json_text(size, {"jsonrpc": "2.0", "id": request_id, member: value}).encode())
 
 
 class Pipeline:
@@ -146,7 +146,9 @@ class Pipeline:
             else:
                 work = self._own(method, params, caller, handlers)
                 result = await self._service.audited(caller.agent, method, work)
-                reply = await compute(caller.size, _reply, request_id, "result", result)
+                reply = await compute(
+                    caller.size, _reply, request_id, "result", result, caller.size
+                )
         except (Refusal, Denied) as refusal:
             error = _error(refusal)
             if error["code"] == DENIED and method not in handlers and not looks_like_write(method):

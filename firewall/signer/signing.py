@@ -196,7 +196,8 @@ class Signing:
         if found.binding.signable.form != "signature":
             # An operation for EntryPoint 0.8 is typed data.
             raise Refusal("invalid-params", "the firewall does not sign user operations")
-        message = requests.validated_message(Request.from_json(found.inputs["request"]))
+        judged = await self._runtime.store.read(partial(requests.request_of, intent=found.intent))
+        message = requests.validated_message(judged)
         judgement = await self._gate.release(found, chain, None)
         signature = await signer.sign_message(request.signer, digest, message)
         signature = _checked_signature(signature, digest, request.signer)
@@ -235,7 +236,7 @@ def _checked_hash(raw: bytes, binding: Binding) -> bytes:
         signed = decode_signed(raw)
     except Malformed as fault:
         raise Refusal("signer-failed", f"the signer's answer is no transaction: {fault}") from None
-    if (signed.sender, signed.transaction.signing_hash()) != (
+    if (signed.sender, signed.signing_hash) != (
         binding.signer,
         binding.signable.digest,
     ):

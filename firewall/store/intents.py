@@ -118,6 +118,11 @@ def save(db: Db, intent: Intent) -> None:
     )
 
 
+def set_status(db: Db, intent_id: str, status: Status, *, is_waiting: bool) -> None:
+    query = "UPDATE intents SET status = ?, is_waiting = ? WHERE id = ?"
+    db.execute(query, (status, is_waiting, intent_id))
+
+
 def find(db: Db, intent_id: str) -> Intent | None:
     return next(iter(_select(db, "WHERE id = ?", intent_id)), None)
 

@@ -1,10 +1,13 @@
+import json
 import subprocess
 import sys
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from firewall.refusal import Refusal
-from firewall.strict_json import dumps, loads
+from firewall.strict_json import dumps, dumps_in_pieces, loads
 
 
 @pytest.mark.parametrize(
@@ -60,3 +63,30 @@ def test_large_integers_and_surrogate_pairs_survive():
     text = f'[{2**256 - 1},"\\ud83d\\ude00"]'
     assert loads(text) == [2**256 - 1, "😀"]
     assert dumps(loads(text)) == text
+
+
+_TEXT = st.text('"\\[]{}é', max_size=6)
+_VALUES = st.recursive(
+    _TEXT | st.integers() | st.none(),
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(_TEXT, inner, max_size=4),
+)
+
+
+def depth_of(value):
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(depth_of, value.values() if isinstance(value, dict) else value), default=0)
+
+
+@given(_VALUES, st.booleans())
+def test_the_depth_that_is_counted_is_the_real_one(value, as_ascii):
+    text, depth = json.dumps([value], ensure_ascii=as_ascii), depth_of([value])
+    assert loads(text, depth) == [value]
+    with pytest.raises(Refusal, match="limit-exceeded"):
+        loads(text, depth - 1)
+
+
+@given(_VALUES, st.sampled_from([0, 1, 64, 65, 128, 129]))
+def test_writing_in_pieces_gives_the_same_text(value, count):
+    large = {"list": [value] * count, "object": {str(key): value for key in range(count)}}
+    assert dumps_in_pieces(large) == dumps(large)
