@@ -15,7 +15,7 @@ from firewall.methods import BUNDLER_READS, READS, looks_like_write
 from firewall.node.client import Node
 from firewall.node.errors import NodeError
 from firewall.node.upstream import Reply
-from firewall.offload import LARGE, compute, json_text
+from firewall.offload import LARGE, compute, few_collections, json_text
 from firewall.params import Handler
 from firewall.refusal import DENIED, Refusal
 from firewall.server import call_objects
@@ -73,6 +73,12 @@ class Pipeline:
 
     async def handle(self, body: bytes, caller: Caller, handlers: Handlers = HANDLERS) -> Reply:
         """The reply is empty if there were only notifications. Raises NotAdmitted."""
+        if len(body) < LARGE:
+            return await self._handle(body, caller, handlers)
+        with few_collections():
+            return await self._handle(body, replace(caller, size=len(body)), handlers)
+
+    async def _handle(self, body: bytes, caller: Caller, handlers: Handlers) -> Reply:
         message, fault = None, None
         limits = self._service.runtime.settings.config.limits
         try:
@@ -89,8 +95,6 @@ class Pipeline:
             raise NotAdmitted(message, refusal) from None
         if fault:
             return error_reply(None, fault)
-        if len(body) >= LARGE:
-            caller = replace(caller, size=len(body))
         if isinstance(message, list):
             return await Reply.of(self._batch(message, caller, handlers))
         return await self._one(message, caller, handlers)
