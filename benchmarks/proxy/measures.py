@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import statistics
 import threading
 import time
@@ -110,7 +111,7 @@ def long_history(stage):
     yield at_most("Validation with 1,000,000 events and 100,000 spends, to none", full / empty, 1.2)
 
 
-def large_envelopes(stage):
+def _large_requests(stage):
     account, token = stage.anvil.accounts[0], stage.token
     payees = [stranger() for _ in range(1000)]
     calls = [call(token, calldata("transfer(address,uint256)", to, 1)) for to in payees]
@@ -125,25 +126,31 @@ def large_envelopes(stage):
     for name, large in shapes.items():
         body = json.dumps(request("firewall_explain", large), separators=(",", ":")).encode()
         assert 0.85 * 2**21 < len(body) <= 2**21, len(body)
+        yield name, body
+
+
+def large_envelopes(stage):
+    url = stage.firewall.url
+    for name, body in _large_requests(stage):
         ratios = [
-            _reads_beside(stage, body).p99 / stage.reads(stage.firewall.url, SECONDS).p99
-            for _ in range(3)
+            _reads_beside(stage, url, body).p99 / stage.reads(url, SECONDS).p99
+            for _ in range(ROUNDS)
         ]
         yield at_most(f"Read p99 beside envelopes of {name}", statistics.median(ratios), 5)
 
 
-def _reads_beside(stage, body):
+def _reads_beside(stage, url, body):
     stop, verdicts = threading.Event(), []
 
     def judge():
-        client = Client(stage.firewall.url)
+        client = Client(url)
         while not stop.is_set():
             verdicts.append(json.load(client.post(body))["result"])
 
     thread = threading.Thread(target=judge)
     thread.start()
     try:
-        return stage.reads(stage.firewall.url, SECONDS)
+        return stage.reads(url, SECONDS)
     finally:
         stop.set()
         thread.join()
@@ -205,6 +212,25 @@ def start_up(stage):
     yield at_most("--help", median_seconds(lambda: None, lambda: cli("--help")), 0.3, " s")
 
 
+def profiles(stage):
+    """Where the time goes. These have no target."""
+    timed = stage.new_firewall("timed", profiler="stopwatch.py")
+    plain = stage.new_payer(stage.urls[PASS_THROUGH], is_gated=False)
+    pay_in_turns([stage.new_payer(timed.url, is_gated=True), plain])
+    _show_profile("The steps of a gated send, p50", timed)
+    print(f"The pass-through's send: {Figures.of(plain.sends).p50:.2f} ms\n")
+    for number, (name, body) in enumerate(_large_requests(stage)):
+        watched = stage.new_firewall(f"watched-{number}", profiler="pauses.py")
+        _reads_beside(stage, watched.url, body)
+        _show_profile(f"The longest pauses beside envelopes of {name}", watched)
+    return ()
+
+
+def _show_profile(title, firewall):
+    firewall.stop()
+    print(title, *re.findall(r"PROFILE (.*)", firewall.log), "", sep="\n", flush=True)
+
+
 MEASURES = (
     reads,
     sends,
@@ -214,4 +240,5 @@ MEASURES = (
     large_reply,
     steadiness,
     start_up,
+    profiles,
 )

@@ -12,9 +12,11 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from eth_account import Account
+
 from tests.support.anvil import Anvil
 from tests.support.contracts import deploy
-from tests.support.daemon import Firewall, request, signed, until
+from tests.support.daemon import COMMAND, Firewall, request, signed, until
 from tests.support.envelopes import payment, stranger, token_terms
 
 PASS_THROUGH, FIREWALL = "pass-through", "firewall"
@@ -90,7 +92,6 @@ class Stage:
         self.anvil = stack.enter_context(Anvil(args=["--prune-history", "256"]))
         self.node = Client(self.anvil.url)
         self.token = deploy(self.anvil, "Token", "USD Coin", "USDC", 6)
-        self._payers = iter(self.anvil.accounts[1:])
         self.firewall = self.new_firewall("firewall")
         self.urls, self.pids = {"anvil direct": self.anvil.url}, {}
         config = self.folder / "nginx.conf"
@@ -102,16 +103,19 @@ class Stage:
         self._start(PASS_THROUGH, port, [sys.executable, script, str(port), self.anvil.url])
         self.urls[FIREWALL], self.pids[FIREWALL] = self.firewall.url, self.firewall.process.pid
 
-    def new_firewall(self, name, upstream=None):
+    def new_firewall(self, name, upstream=None, profiler=None):
         """With `baseline`, a mandate, and the default time between polls."""
-        firewall = Firewall(self.folder / name, upstream or self.anvil.url, poll_interval="2s")
+        program = (sys.executable, Path(__file__).with_name(profiler)) if profiler else (COMMAND,)
+        upstream = upstream or self.anvil.url
+        firewall = Firewall(self.folder / name, upstream, program=program, poll_interval="2s")
         self._stack.callback(firewall.kill)
         limits = token_terms(self.anvil, self.token, per_transaction="10 USDC", daily="1e9 USDC")
         firewall.mandate_id = firewall.mandate(**limits, fees={"daily": "1e6 ETH"})
         return firewall
 
     def new_payer(self, url, *, is_gated):
-        account = next(self._payers)
+        account = Account.create()
+        self.anvil.rpc("anvil_setBalance", account.address, hex(10**22))
         self.anvil.send(self.token.functions.mint(account.address, 10**12))
         return Payer(self, account, url, is_gated)
 

@@ -2,7 +2,6 @@
 
 import atexit
 import inspect
-import json
 import statistics
 from collections import defaultdict
 from contextvars import ContextVar
@@ -13,6 +12,8 @@ from firewall.gate import forwarding, gate
 from firewall.node.client import Node
 from firewall.store.database import Store
 
+WHOLE = "All of it, without HTTP"
+
 laps = defaultdict(list)
 is_sending = ContextVar("is_sending", default=False)
 
@@ -21,7 +22,7 @@ def watch(owner, name, label):
     step = getattr(owner, name)
 
     async def awaited(*args, **kwargs):
-        token, started = is_sending.set(is_sending.get() or label == "all"), perf_counter()
+        token, started = is_sending.set(is_sending.get() or label == WHOLE), perf_counter()
         try:
             return await step(*args, **kwargs)
         finally:
@@ -38,14 +39,17 @@ def watch(owner, name, label):
     setattr(owner, name, awaited if inspect.iscoroutinefunction(step) else called)
 
 
-watch(forwarding.Forwarder, "send_transaction", "all")
-watch(forwarding, "decode_signed", "decode")
-watch(gate.Gate, "find", "match")
-watch(gate.Gate, "_judge_again", "rules")
-watch(Store, "write", "write")
-watch(gate, "_commit", "queries")
-watch(Node, "call", "node")
-atexit.register(
-    lambda: print("LAPS", json.dumps({key: statistics.median(each) for key, each in laps.items()}))
-)
+@atexit.register
+def report():
+    for label, seconds in laps.items():
+        print(f"PROFILE {1000 * statistics.median(seconds):5.2f} ms  {label}")
+
+
+watch(forwarding, "decode_signed", "Decoding, and recovering the signer")
+watch(gate.Gate, "find", "Finding the intent")
+watch(gate.Gate, "_judge_again", "Judging it again")
+watch(Store, "write", "Writing the release, with its fsync")
+watch(gate, "_commit", "Of that, the queries")
+watch(Node, "call", "The node")
+watch(forwarding.Forwarder, "send_transaction", WHOLE)
 main()

@@ -22,6 +22,7 @@ CHECKED = (
     "firewall/envelope/producer.py",
     "firewall/breaker.py",
     "firewall/lifecycle.py",
+    "firewall/cancellation.py",
     "firewall/signer/signing.py",
     "firewall/mandates/enforcement.py",
     "firewall/mandates/limits.py",
@@ -31,7 +32,7 @@ SUITES = [
     f"tests/e2e/test_{name}.py"
     for name in (
         "checks", "gate", "payments", "mandates", "signer", "signatures", "smart_accounts",
-        "user_operations", "cli", "reload",
+        "user_operations", "cli", "reload", "cancellation", "lost_answers", "wallet_calls",
     )
 ] + ["tests/firewall/envelope"]  # fmt: skip
 TESTS_TRIED = 6

@@ -128,12 +128,12 @@ class Agent:
 class Firewall(Agent):
     """A running daemon, which is also the client of its agent without a token."""
 
-    def __init__(self, folder, upstream, flags=(), **config):
+    def __init__(self, folder, upstream, flags=(), program=(COMMAND,), **config):
         folder.mkdir(parents=True, exist_ok=True)
         self.state_dir = folder / "state"
         self.config_file = folder / "firewall.yaml"
         self._log = folder / "daemon.log"
-        self._flags = flags
+        self._flags, self._program = flags, program
         self.config = {
             "listen": "127.0.0.1:0",
             "state_dir": str(self.state_dir),
@@ -151,7 +151,7 @@ class Firewall(Agent):
     def start(self):
         earlier = len(self.log)
         with self._log.open("a") as log:
-            command = [COMMAND, "serve", "--config", self.config_file, *self._flags]
+            command = [*self._program, "serve", "--config", self.config_file, *self._flags]
             self.process = subprocess.Popen(command, stdout=log, stderr=log, env=ENVIRONMENT)
 
         def address():
