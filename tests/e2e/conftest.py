@@ -1,5 +1,7 @@
 import pytest
 
+from tests.support.envelopes import payment, token_terms
+
 
 @pytest.fixture
 def firewall(serve, anvil):
@@ -25,3 +27,17 @@ def token(anvil, payer):
 @pytest.fixture
 def me(world):
     return world.new_account()
+
+
+@pytest.fixture
+def limit(firewall, anvil, token):
+    """Creates a mandate with these limits on USDC, and any other terms."""
+    return lambda terms=None, **limits: firewall.mandate(
+        **token_terms(anvil, token, **limits) | (terms or {})
+    )
+
+
+@pytest.fixture
+def pay(anvil, payer, token):
+    """An envelope that pays USDC."""
+    return lambda amount, to=None, **more: payment(anvil, payer, to, amount, token, **more)
