@@ -80,11 +80,12 @@ function show(reply, force) {
 function enter(wanted) {
   page.replaceChildren();
   page.inert = false;
-  scrollTo(0, 0);
   change(page, wanted);
   page
     .querySelector("#queue [aria-current]")
     ?.scrollIntoView({ block: "nearest", inline: "center" });
+  // Afterwards, since showing the queue's item may have scrolled the page too.
+  scrollTo(0, 0);
   focusTitle();
 }
 
