@@ -74,7 +74,7 @@ def dumps_in_pieces(value: Any, levels: int = 5) -> str:
         while some := list(islice(items, _ITEMS_IN_A_PIECE)):
             pieces.append(dumps(dict(some) if is_object else some)[1:-1])
     elif is_object:
-        pieces = [f"{dumps(key)}:{dumps_in_pieces(item, levels - 1)}" for key, item in items]
+        pieces = [dumps({key: 0})[1:-2] + dumps_in_pieces(item, levels - 1) for key, item in items]
     else:
         pieces = [dumps_in_pieces(item, levels - 1) for item in items]
     return ("{%s}" if is_object else "[%s]") % ",".join(pieces)

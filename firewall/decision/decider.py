@@ -33,7 +33,7 @@ class Decider:
         self._turns: WeakValueDictionary[tuple[int, bytes], asyncio.Lock] = WeakValueDictionary()
 
     async def decide(self, request: Request, chain: Chain) -> Json:
-        """The verdict, with an intent unless it denies. Raises Refusal."""
+        """The verdict, with an intent unless it denies. Raises Refusal or Denied."""
         verdict = await self._decide(request, chain)
         if verdict["decision"] != "deny":
             # A denial is counted where all refusals are.

@@ -9,12 +9,13 @@ from decoders.primitives import to_hex
 from firewall import lifecycle
 from firewall.breaker import require_untripped
 from firewall.config.schema import Config
-from firewall.decision import approval, nonces
+from firewall.decision import approval, nonces, stopped
 from firewall.decision.expectation import expectation_json
 from firewall.decision.judge import Judgement
 from firewall.decision.live import Placement
 from firewall.decision.replay import already
 from firewall.decision.report import report
+from firewall.decision.route import declared_calls
 from firewall.intent_hash import intent_hash
 from firewall.mandates import enforcement
 from firewall.offload import json_text
@@ -49,13 +50,16 @@ class Proposal:
 
 
 def record(db: Db, proposal: Proposal, config: Config, admit_denial: AdmitDenial, now: int) -> Json:
-    """The verdict. Raises Stale or Refusal."""
+    """The verdict. Raises Stale, Refusal or Denied."""
     judgement, prior = proposal.judgement, proposal.prior
     request = judgement.request
     lifecycle.expire_overdue(db, now)
     require_untripped(db, request.agent, request.kind)
     if intents.with_replay_key(db, request.lookup_keys) != prior:
         raise Stale
+    if request.kind == "bare-transaction" and prior is None:
+        calls = (call.decoded.call for call in judgement.facts.calls)
+        stopped.require_not_stopped(db, request.agent, request.chain_id, calls, now)
     intent_id = prior.id if prior else str(uuid.uuid4())
     proposal, verdict = _reserve(db, proposal, intent_id, now)
 
@@ -79,6 +83,8 @@ def record(db: Db, proposal: Proposal, config: Config, admit_denial: AdmitDenial
     intent = _write_intent(db, intent_id, proposal, prior, verdict, config, now)
     if verdict["decision"] == "allow":
         _bind(db, intent, proposal)
+    else:
+        stopped.note(db, intent, declared_calls(request), now)
     return lifecycle.view(db, intents.get(db, intent.id))
 
 

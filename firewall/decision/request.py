@@ -12,7 +12,9 @@ from decoders.transaction import FIELD_NAMES, Transaction, parse_transaction_fie
 from firewall.envelope.canonical import signed_message
 from firewall.envelope.parse import Envelope, parse_envelope
 from firewall.refusal import Refusal
-from firewall.store.intents import Kind
+from firewall.store import cases
+from firewall.store.database import Db
+from firewall.store.intents import Intent, Kind
 from firewall.strict_json import Json, dumps
 from firewall.text import excerpt
 from rules.facts import RequestKind
@@ -21,6 +23,7 @@ Wish = Mapping[str, Any]
 """The fields of one transaction that the caller chose, as `parse_transaction_fields` gives them."""
 
 _OPTIONS = ("from", "reason", "transactions", "userOperation", "entryPoint")
+_CONTENT = {"to": None, "value": 0, "data": b"", "authorizations": (), "blob_hashes": ()}
 _FEE_KEYS = ("type", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas")
 _PRICE_KEYS = ("gasPrice", "maxFeePerGas", "maxPriorityFeePerGas", "maxFeePerBlobGas")
 _MAX_REASON = 1000
@@ -176,6 +179,14 @@ class Request:
         return repr(
             [[wish.get(key) or None for key in keys] + ["nonce" in wish] for wish in self.wishes]
         ).encode()
+
+
+def request_of(db: Db, intent: Intent) -> Request:
+    return Request.from_json(cases.inputs(db, intent.event_seq)["request"])
+
+
+def has_content(validated: Transaction, wish: Wish) -> bool:
+    return all(getattr(validated, key) == wish.get(key, none) for key, none in _CONTENT.items())
 
 
 def differing_content(one: Transaction, other: Transaction) -> list[str]:

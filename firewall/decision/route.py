@@ -28,10 +28,7 @@ async def find_route(request: Request, world: World, registry: Registry) -> Rout
     model = request.envelope.model if request.envelope else None
     if not isinstance(model, TransactionEnvelope):
         return Route(tuple(call_of(request, wish) for wish in request.wishes))
-    calls = tuple(
-        Call(request.account, call.to, call.value, call.data, call.operation)
-        for call in model.content.calls
-    )
+    calls = declared_calls(request)
     if "userOperation" in request.options:
         return Route(carried=calls)
     needs_carrier = (
@@ -65,6 +62,13 @@ def route_fault(request: Request, route: Route, decoded: Decoded) -> Refusal | N
         cause = f"the envelope is from {request.account}, but this signs for {request.signer}"
         return Refusal("account-not-allowed", cause)
     return route.obstacle
+
+
+def declared_calls(request: Request) -> tuple[Call, ...]:
+    """Those of its envelope, if that is for transactions."""
+    model = request.envelope.model if request.envelope else None
+    given = model.content.calls if isinstance(model, TransactionEnvelope) else ()
+    return tuple(Call(request.account, c.to, c.value, c.data, c.operation) for c in given)
 
 
 def call_of(request: Request, wish: Wish) -> Call:

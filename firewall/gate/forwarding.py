@@ -99,13 +99,17 @@ class Forwarder:
         except NodeError as error:
             result = await _lost_answer(node, method, found.binding, sent_hash, error)
             if result is None:
+                shown = _without_signed_bytes(error, params[0])
                 if not error.is_already_known:
-                    await self.note_failure(found, sent_hash, str(error))
-                raise _without_signed_bytes(error, params[0]) from None
+                    await self.note_failure(found, sent_hash, str(shown))
+                    if error.is_about_a_copy:
+                        fault = f"the first try went unanswered, and the second got: {shown}"
+                        raise InDoubt(fault, found.intent.id, sent_hash) from None
+                raise shown from None
         except NodeUnavailable as failure:
             await self.note_failure(found, sent_hash, failure.cause)
             raise InDoubt(failure.cause, found.intent.id, sent_hash) from None
-        if found.binding.nonces:
+        if found.binding.nonces and found.intent.waits_its_turn:
             self._gate.ordering.note_accepted(found.binding)
         return result
 

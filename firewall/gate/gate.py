@@ -50,7 +50,7 @@ class Gate:
 
         `sent_hash` is None for what is yet to be signed. What is only signed need not be `in_turn`.
         """
-        settings = self._runtime.settings
+        settings, in_turn = self._runtime.settings, in_turn and found.intent.waits_its_turn
         if found.binding.nonces and in_turn:
             await self.ordering.wait_for_turn(chain, found.binding, settings.config.nonce_gap_wait)
         judgement = await self._judge_again(found, chain)

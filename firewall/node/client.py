@@ -5,7 +5,6 @@ import json
 import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from functools import partial
 from typing import Any, TypeVar
 
 from firewall.clock import now
@@ -51,9 +50,15 @@ class Node:
         self, method: str, *params: Any, seconds: float | None = None, not_after: int | None = None
     ) -> Any:
         """Raises NodeError or NodeUnavailable. No fallback is tried once `not_after` is past."""
-        ask = partial(self._single, call=(method, params), seconds=seconds)
+        asked: list[Upstream] = []
+
+        def ask(upstream: Upstream) -> Awaitable[Any]:
+            asked.append(upstream)
+            return self._single(upstream, (method, params), seconds)
+
         reply = await self._on_first_working(ask, not_after)
         if isinstance(reply, NodeError):
+            reply.is_about_a_copy |= len(asked) > 1
             raise reply
         return reply
 
@@ -196,6 +201,7 @@ class Node:
     def _outcome(self, upstream: Upstream, reply: Reply, parsed: Any) -> Any:
         if isinstance(parsed, dict) and isinstance(parsed.get("error"), dict):
             error = NodeError(parsed["error"])
+            error.is_about_a_copy = reply.is_to_second_try
             if reply.status in (401, 429) or reply.status > 500:
                 raise upstream.failed(reply, f": {error}")
             return error

@@ -34,6 +34,7 @@ class Connection(asyncio.Protocol):
         self.status = 0
         self.is_complete = True
         self.is_reusable = True
+        self.is_second_try = False
         self.idle_since = 0.0
         self._parser = httptools.HttpResponseParser(self)
         self._pieces: deque[bytes] = deque()
@@ -52,7 +53,8 @@ class Connection(asyncio.Protocol):
     def is_drained(self) -> bool:
         return self.is_complete and not self._pieces
 
-    def send(self, request: bytes) -> None:
+    def send(self, request: bytes, *, is_second_try: bool = False) -> None:
+        self.is_second_try = is_second_try
         self.status, self._received, self.is_complete = 0, 0, False
         self._transport.write(request)
 
@@ -201,10 +203,11 @@ class Pool:
                     # A server may close an idle connection just as it is used again.
                     if connection.has_answered:
                         raise
+            is_second_try = connection is not None
             # Not wait_for, which in Python 3.11 can swallow a cancellation.
             async with asyncio.timeout(seconds):
                 connection = await self._connect()
-            connection.send(request)
+            connection.send(request, is_second_try=is_second_try)
             return connection, await connection.read(seconds)
         except BaseException:
             if connection:

@@ -12,11 +12,14 @@ _UNSUPPORTED = re.compile(
     r"|does not exist|unknown method|disabled|upgrade|restricted|forbidden",
     re.IGNORECASE,
 )
-_ABOUT_A_METHOD = re.compile(r"method|namespace|\b(debug|eth)_[a-z]|\b(plan|tier)\b", re.IGNORECASE)
+_ABOUT_A_METHOD = re.compile(
+    r"method|namespace|\b(debug|eth)_[a-z]|\b(debug|trace)\b.{0,80}\b(plan|tier)\b", re.IGNORECASE
+)
 _BUSY = re.compile(
     r"rate.?limit|too many requests|exceeded its|capacity|timed? ?out|try again|header not found",
     re.IGNORECASE,
 )
+_OVER_QUOTA = re.compile(r"quota|credits|(daily|monthly|usage) (\w+ )?limit", re.IGNORECASE)
 _EXECUTION_CODES = (3, -32015)
 _NO_FUNDS = r"insufficient (sender )?(funds|balance)|for sender balance|out ?of ?funds"
 _EXECUTION = re.compile(
@@ -42,6 +45,8 @@ class NodeError(Exception):
         self.error = error
         self.code = error.get("code")
         self.message = str(error.get("message"))
+        self.is_about_a_copy = False
+        """An earlier copy of the request went unanswered, and may have taken effect."""
         # A node may quote the signed bytes back.
         super().__init__(excerpt(_LONG_HEX.sub("0x...", self.message[:4096]), 300))
 
@@ -56,7 +61,8 @@ class NodeError(Exception):
     @property
     def is_busy(self) -> bool:
         is_busy = self.code in (429, -32005) or _BUSY.search(self.message) is not None
-        return is_busy and not self.is_execution_failure
+        is_spent = self.code not in _UNSUPPORTED_CODES and _OVER_QUOTA.search(self.message)
+        return bool(is_busy or is_spent) and not self.is_execution_failure
 
     @property
     def is_unsupported(self) -> bool:

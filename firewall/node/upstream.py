@@ -30,6 +30,7 @@ class Reply:
     rest: AsyncGenerator[bytes, None] | None = None
     """The remainder of a long reply. Whoever holds it must exhaust or close it."""
     status: int = 200
+    is_to_second_try: bool = False
 
     @classmethod
     async def of(cls, pieces: AsyncGenerator[bytes, None], status: int = 200) -> "Reply":
@@ -56,11 +57,13 @@ class Upstream:
             connection, first = await self._pool.post(body, seconds)
         except (Broken, OSError) as failure:
             raise self._unavailable(failure, seconds) from None
+        is_second_try = connection.is_second_try
         if connection.is_drained and len(first) <= WHOLE_REPLY_LIMIT:
             reply = Reply(first, None, connection.status)
             self._pool.give_back(connection)
         else:
             reply = await Reply.of(self._pieces(connection, first, seconds), connection.status)
+        reply.is_to_second_try = is_second_try
         if reply.rest is None:
             reply.start = self.without_secrets(reply.start)
         return reply

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from firewall import breaker, lifecycle
 from firewall.chain import Chain
 from firewall.clock import now
+from firewall.decision import stopped
 from firewall.decision.report import Denied
 from firewall.mandates import questions
 from firewall.node.errors import NodeUnavailable, quantity
@@ -128,7 +129,7 @@ class Operator:
         return verdict
 
     async def reject(self, intent_id: str, note: str | None = None) -> Json:
-        return await self._store.write(lambda db: lifecycle.reject(db, intent_id, note, now()))
+        return await self._store.write(lambda db: stopped.reject(db, intent_id, note, now()))
 
     async def trip(self, agent: str, note: str | None = None) -> Json:
         if agent != ALL_AGENTS and agent not in self._runtime.settings.config.agents:

@@ -8,18 +8,14 @@ from decoders.model import Call, Malformed
 from decoders.primitives import Address, parse_quantity, to_hex
 from decoders.transaction import parse_transaction_fields
 from firewall import lifecycle
-from firewall.decision.replay import rejected
-from firewall.decision.report import Denied
-from firewall.decision.request import Request
-from firewall.decision.route import CALL_FIELDS, call_of
-from firewall.envelope.schema import TransactionEnvelope
+from firewall.decision.request import Request, has_content, request_of
+from firewall.decision.route import CALL_FIELDS, declared_calls
+from firewall.decision.stopped import require_not_stopped
 from firewall.node.errors import NodeError
 from firewall.refusal import Refusal
 from firewall.signer.requests import (
-    has_content,
     is_unsent_or_failed,
     is_wanted,
-    request_of,
     waiting,
 )
 from firewall.store import intents
@@ -42,11 +38,6 @@ class Batch:
     account: Address
     calls: tuple[Call, ...]
     must_be_atomic: bool
-
-    @classmethod
-    def of_transaction(cls, request: Request) -> "Batch":
-        calls = tuple(call_of(request, wish) for wish in request.wishes)
-        return cls("", request.chain_id, request.signer, calls, must_be_atomic=False)
 
     def as_bare_request(self, agent: str) -> Request:
         transactions = [
@@ -104,18 +95,8 @@ def find_intent(db: Db, agent: str, batch: Batch, now: int) -> Intent | None:
     ]
     if matches:
         return min(matches, key=lambda intent: batch.must_be_atomic and not is_atomic(intent))
-    require_not_stopped(db, agent, batch, now)
+    require_not_stopped(db, agent, batch.chain_id, batch.calls, now)
     return None
-
-
-def require_not_stopped(db: Db, agent: str, batch: Batch, now: int) -> None:
-    """The calls of a held or rejected envelope must not get past the operator on their own."""
-    for intent in intents.stopped(db, agent, now):
-        if not _asks_for(db, intent, batch):
-            continue
-        if intent.status == "rejected":
-            raise rejected(intent)
-        raise Denied.until_approved(lifecycle.view(db, intent))
 
 
 def is_atomic(intent: Intent) -> bool:
@@ -145,11 +126,7 @@ def _makes(db: Db, intent: Intent, batch: Batch) -> bool:
 def _asks_for(db: Db, intent: Intent, batch: Batch) -> bool:
     if intent.chain_id != batch.chain_id or intent.kind not in ("evm-tx", "evm-batch"):
         return False
-    request = request_of(db, intent)
-    assert request.envelope and isinstance(request.envelope.model, TransactionEnvelope)
-    calls = request.envelope.model.content.calls
-    asked = (Call(request.account, c.to, c.value, c.data, c.operation) for c in calls)
-    return tuple(asked) == batch.calls
+    return declared_calls(request_of(db, intent)) == batch.calls
 
 
 def _read_call(given: Any, account: Address, path: str) -> Call:

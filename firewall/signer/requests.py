@@ -8,16 +8,15 @@ from decoders.signatures.eip712 import DOMAIN_MEMBERS
 from decoders.transaction import Transaction
 from firewall import lifecycle
 from firewall.decision.decoding import typed_data_of
-from firewall.decision.request import Request, Wish
+from firewall.decision.request import Request, Wish, has_content, request_of
 from firewall.envelope.schema import SignatureContent
 from firewall.refusal import Refusal
-from firewall.store import bindings, cases, intents
+from firewall.store import bindings, intents
 from firewall.store.bindings import Binding
 from firewall.store.database import Db
 from firewall.store.intents import Intent
 from firewall.strict_json import Json
 
-_CONTENT = {"to": None, "value": 0, "data": b"", "authorizations": (), "blob_hashes": ()}
 _PRICE_KEYS = ("type", "gas", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas", "accessList")
 
 
@@ -51,10 +50,6 @@ def find_meant(db: Db, request: Request, now: int) -> Meant | None:
     return None
 
 
-def has_content(validated: Transaction, wish: Wish) -> bool:
-    return all(getattr(validated, key) == wish.get(key, none) for key, none in _CONTENT.items())
-
-
 def is_unsent_or_failed(binding: Binding) -> bool:
     return binding.state == "unsent" or (binding.state == "forwarded" and binding.yields)
 
@@ -76,10 +71,6 @@ def is_wanted(db: Db, intent: Intent, binding: Binding, now: int) -> bool:
     on_nonce = bindings.on_nonce(db, binding.chain_id, binding.signer, binding.nonces.start)
     is_outbid = any(other.id > binding.id and other.state != "void" for other in on_nonce)
     return now <= intent.expires_at and not is_outbid
-
-
-def request_of(db: Db, intent: Intent) -> Request:
-    return Request.from_json(cases.inputs(db, intent.event_seq)["request"])
 
 
 def released_digest(db: Db, request: Request) -> bytes | None:

@@ -14,7 +14,9 @@ from firewall.decision.decider import Decider
 from firewall.decision.decoding import decode_request
 from firewall.decision.judge import Judgement
 from firewall.decision.report import unless_denied
-from firewall.decision.request import Request
+from firewall.decision.request import Request, request_of
+from firewall.decision.route import call_of
+from firewall.decision.stopped import require_not_stopped
 from firewall.gate.forwarding import Forwarder, InDoubt
 from firewall.gate.gate import Gate, require_allowed, require_unstopped
 from firewall.gate.matching import Match, Presented
@@ -23,7 +25,6 @@ from firewall.offload import compute
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
 from firewall.signer import requests
-from firewall.signer.batches import Batch, require_not_stopped
 from firewall.signer.keys import Signer
 from firewall.signer.turns import Turns
 from firewall.store import bindings, intents
@@ -150,8 +151,8 @@ class Signing:
         if meant and meant.again is None:
             return meant.binding
         if meant is None:
-            batch = Batch.of_transaction(request)
-            await store.write(lambda db: require_not_stopped(db, request.agent, batch, now()))
+            asked = (request.agent, request.chain_id, [call_of(request, *request.wishes)])
+            await store.look(lambda db: require_not_stopped(db, *asked, now()))
         if meant is None and (complete := requests.complete_transaction(request)):
             # With every field given, the gate can tell a swap from something new.
             digest = complete.signing_hash()
@@ -196,7 +197,7 @@ class Signing:
         if found.binding.signable.form != "signature":
             # An operation for EntryPoint 0.8 is typed data.
             raise Refusal("invalid-params", "the firewall does not sign user operations")
-        judged = await self._runtime.store.read(partial(requests.request_of, intent=found.intent))
+        judged = await self._runtime.store.read(partial(request_of, intent=found.intent))
         message = requests.validated_message(judged)
         judgement = await self._gate.release(found, chain, None)
         signature = await signer.sign_message(request.signer, digest, message)

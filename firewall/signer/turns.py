@@ -4,13 +4,15 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import TypeVar
 from weakref import WeakValueDictionary
 
 from decoders.primitives import Address
 from firewall.runtime import Runtime
-from firewall.store import bindings
+from firewall.store import bindings, intents
 from firewall.store.bindings import Binding
+from firewall.store.database import Db
 from firewall.store.intents import Intent
 
 Chosen = TypeVar("Chosen", Binding, Intent)
@@ -53,11 +55,12 @@ class Turns:
         first = next(iter(chosen.unsent), None) if isinstance(chosen, Intent) else chosen
         if first is None or first.is_next:
             return False
-        unsent = await self._runtime.store.read(
-            lambda db: bindings.in_state(db, first.chain_id, "unsent")
-        )
-        return any(
-            other.signer == first.signer and other.nonces.start < first.nonces.start
-            for other in unsent
-            if other.nonces
-        )
+        return await self._runtime.store.read(partial(_follows_unsent, first))
+
+
+def _follows_unsent(binding: Binding, db: Db) -> bool:
+    return intents.get(db, binding.intent_id).waits_its_turn and any(
+        other.signer == binding.signer and other.nonces.start < binding.nonces.start
+        for other in bindings.in_state(db, binding.chain_id, "unsent")
+        if other.nonces
+    )

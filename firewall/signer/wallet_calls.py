@@ -12,7 +12,7 @@ from firewall.chain import Chain
 from firewall.clock import now
 from firewall.decision.accounts import build_carrier
 from firewall.decision.report import Denied
-from firewall.decision.request import Request
+from firewall.decision.request import Request, request_of
 from firewall.gate.forwarding import InDoubt
 from firewall.node.errors import NodeError, record
 from firewall.params import Handler, positional
@@ -27,7 +27,7 @@ from firewall.signer.batches import (
     read_batch,
     read_chain_id,
 )
-from firewall.signer.requests import is_unsent_or_failed, request_of
+from firewall.signer.requests import is_unsent_or_failed
 from firewall.store import bindings, call_batches, intents, settlements
 from firewall.store.database import Db
 from firewall.store.intents import Intent

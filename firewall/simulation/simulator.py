@@ -7,6 +7,7 @@ from itertools import groupby
 
 from decoders.logs import Log, inner_failures_in_logs, movements_in_logs, takeovers_in_logs
 from decoders.model import Movement
+from decoders.primitives import ZERO_ADDRESS
 from decoders.registry import Registry
 from firewall.config.schema import SimulationChoice
 from firewall.node.client import Node
@@ -19,6 +20,7 @@ from rules.gather import Decoded, Simulation
 
 _SECONDS_BETWEEN_PROBES = 300
 _MOST_MOVEMENTS = 4096
+_PLAIN_CALL = ("eth_call", ({"to": str(ZERO_ADDRESS)}, "latest"))
 
 
 class Simulator:
@@ -37,7 +39,11 @@ class Simulator:
         if self._probed_at is None or now - self._probed_at > _SECONDS_BETWEEN_PROBES:
             # One at a time, since a provider may refuse a whole batch for one method in it.
             replies = [(await self._node.batch([each.probe()]))[0] for each in self._best_first]
-            self._backend, self._probed_at = self._best_of(replies), now
+            best = self._best_of(replies)
+            if best is None:
+                # However it is worded, an error that a plain call gets too is not about a method.
+                answer((await self._node.batch([_PLAIN_CALL]))[0])
+            self._backend, self._probed_at = best, now
         return self._backend
 
     def forget(self) -> None:

@@ -56,6 +56,11 @@ class Intent:
         return self.kind in ("signature", "bare-signature")
 
     @property
+    def waits_its_turn(self) -> bool:
+        """A cancellation is sent last first, and does no harm if it lies in a pool."""
+        return self.kind != "cancel"
+
+    @property
     def is_mismatched(self) -> bool:
         return self.failure is not None and self.failure["reason"] == MISMATCH
 
@@ -94,6 +99,7 @@ def save(db: Db, intent: Intent) -> None:
     db.execute(
         """INSERT INTO intents VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
            ON CONFLICT (id) DO UPDATE SET
+               kind = iif(excluded.kind = 'cancel', 'cancel', kind),
                status = excluded.status, expires_at = excluded.expires_at,
                is_waiting = excluded.is_waiting, event_id = excluded.event_id,
                event_seq = excluded.event_seq, approval = excluded.approval,
@@ -150,13 +156,6 @@ def drop_replay_keys(db: Db, intent_id: str) -> None:
 
 def overdue(db: Db, now: int) -> list[Intent]:
     return _select(db, "WHERE is_waiting AND expires_at < ?", now)
-
-
-def stopped(db: Db, agent: str, now: int) -> list[Intent]:
-    """Those that are held, then those that were rejected and would not have expired yet."""
-    condition = "WHERE status = ? AND agent = ? AND expires_at >= ?"
-    statuses = ("approval_pending", "rejected")
-    return [each for status in statuses for each in _select(db, condition, status, agent, now)]
 
 
 def count_waiting(db: Db, agent: str) -> int:

@@ -1,8 +1,12 @@
 """Taking back an intent that is unsent or pending."""
 
+import time
+from contextlib import nullcontext
+
 import pytest
 
-from tests.support.daemon import refused
+from envelope_firewall import Client
+from tests.support.daemon import Refused, refused, signed
 from tests.support.envelopes import ETHER, payment, payments, stranger
 from tests.support.keystores import keystore_agent
 
@@ -119,4 +123,79 @@ def test_a_cancellation_at_the_agents_own_price_has_no_exemption(serve, anvil, p
     firewall.rpc("eth_sendTransaction", self_send)
     anvil.rpc("anvil_mine", 1)
 
+    assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
+
+
+def two_payments(anvil, payer):
+    return payments(anvil, payer, (stranger(), ETHER), (stranger(), ETHER))
+
+
+def test_a_batch_that_the_node_has_dropped_can_be_cancelled(firewall, anvil, payer):
+    firewall.mandate(limits={"native": {"daily": "2 ETH"}})
+    verdict = pending(firewall, anvil, payer, two_payments(anvil, payer))
+    anvil.rpc("anvil_dropAllTransactions")
+    # The firewall forgets that the node accepted them.
+    firewall.stop()
+    firewall.start()
+
+    Client(firewall.url, account=payer).cancel(verdict["intentId"])
+    anvil.rpc("anvil_mine", 1)
+
+    assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
+    assert (firewall.spent(), firewall.breakers) == ((0, 0), [])
+
+
+def test_no_payment_parks_behind_a_cancellation_that_is_out_of_turn(firewall, anvil, payer):
+    verdict = pending(firewall, anvil, payer, two_payments(anvil, payer))
+    later = firewall.validate(payment(anvil, payer))
+    anvil.rpc("anvil_dropAllTransactions")
+    firewall.stop()
+    firewall.start()
+
+    firewall.send(payer, firewall.rpc("firewall_cancel", verdict["intentId"]), 1)
+
+    with refused("nonce-gap", anvil):
+        firewall.send(payer, later)
+
+
+def test_a_keyless_cancellation_does_not_wait_for_itself(serve, anvil, payer, tmp_path):
+    agents = {"default": keystore_agent(tmp_path, payer)}
+    firewall = serve(anvil, nonce_gap_wait="20s", agents=agents)
+    anvil.rpc("evm_setAutomine", False)
+    verdict, started = firewall.rpc("firewall_send", two_payments(anvil, payer)), time.monotonic()
+
+    Client(firewall.url).cancel(verdict["intentId"])
+
+    assert time.monotonic() - started < 20
+    anvil.rpc("anvil_mine", 1)
+    assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
+
+
+def test_two_cancellations_do_not_bid_against_each_other(firewall, anvil, payer):
+    verdict = pending(firewall, anvil, payer, two_payments(anvil, payer))
+    whole = firewall.rpc("firewall_cancel", verdict["intentId"])
+    firewall.send(payer, whole)
+
+    for cancelled in (whole, verdict) * 2:
+        again = firewall.rpc("firewall_cancel", cancelled["intentId"])
+        assert transactions(again)[0] == transactions(whole)[0]
+        with pytest.raises(Refused, match="already") if again["txHashes"] else nullcontext():
+            firewall.send(payer, again)
+
+
+def test_the_agents_own_self_send_becomes_the_cancellation(serve, anvil, payer):
+    firewall = serve(anvil, ("--bare-transactions", "judge"))
+    verdict = pending(firewall, anvil, payer, payment(anvil, payer))
+    (paid,) = transactions(verdict)
+    prices = {key: hex(2 * int(paid[key], 16)) for key in ("maxFeePerGas", "maxPriorityFeePerGas")}
+    own = paid | prices | {"to": payer.address, "value": "0x0"}
+    firewall.rpc("eth_sendRawTransaction", signed(payer, own))
+    anvil.rpc("anvil_dropAllTransactions")
+    firewall.cli("breaker", "trip", "default")
+
+    cancel = firewall.rpc("firewall_cancel", verdict["intentId"])
+    firewall.send(payer, cancel)
+    anvil.rpc("anvil_mine", 1)
+
+    assert transactions(cancel) == [own]
     assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"

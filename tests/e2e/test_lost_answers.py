@@ -160,3 +160,35 @@ def test_no_fallback_gets_a_send_after_its_envelope_has_expired(serve, relay_to,
     with refused("node-unavailable"):
         firewall.send(payer, verdict)
     assert fallback.count("eth_sendRawTransaction") == 0
+
+
+@pytest.mark.parametrize("has_fallback", [True, False])
+@pytest.mark.parametrize("is_keyless", [True, False])
+def test_a_rejected_second_try_does_not_hide_the_first(
+    serve, relay_to, anvil, payer, tmp_path, has_fallback, is_keyless
+):
+    node, fallback, late = relay_to(anvil), relay_to(anvil), []
+    is_full = rpc_error(-32000, "txpool is full")
+
+    def lose(call, forward):
+        if late and not has_fallback:
+            return is_full(call, forward)
+        late.append(forward)
+        raise Drop
+
+    node.keeps_alive = not has_fallback
+    node.faults["eth_sendRawTransaction"] = lose
+    fallback.faults["eth_sendRawTransaction"] = is_full
+    upstreams = [node.url, fallback.url] if has_fallback else [node.url]
+    agents = {"default": keystore_agent(tmp_path, payer, bare_transactions="judge")}
+    firewall = serve(node, chains=[{"upstreams": upstreams}], agents=agents)
+
+    with refused("node-unavailable") as refusal:
+        if is_keyless:
+            firewall.rpc("eth_sendTransaction", {"to": stranger(), "value": hex(ETHER)})
+        else:
+            firewall.send(payer, firewall.validate(payment(anvil, payer)))
+
+    assert "txpool is full" in str(refusal.value)
+    assert refusal.value.verdict.get("nonce") == ("0x0" if is_keyless else None)
+    assert refusal.value.verdict["txHash"] == late[0]()["result"]

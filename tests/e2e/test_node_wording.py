@@ -189,3 +189,23 @@ def test_a_throttled_read_gets_the_code_on_which_clients_retry(serve, relay_to, 
     with refused("rate-limited") as refusal:
         firewall.rpc("eth_gasPrice")
     assert refusal.value.error["code"] == -32005
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        (BACKENDS, "Daily request limit reached. Please upgrade your plan."),
+        (BACKENDS, "The quota for this method is used up, so upgrade"),
+        ((*BACKENDS, "eth_call"), "This key is disabled for every method"),
+    ],
+)
+def test_a_spent_quota_does_not_switch_simulation_off(
+    serve, relay_to, anvil, payer, methods, message
+):
+    node = relay_to(anvil)
+    node.faults = dict.fromkeys(methods, rpc_error(-32003, message))
+    firewall = serve(node)
+    with refused("node-unavailable"):
+        firewall.validate(payment(anvil, payer))
+    node.faults = {}
+    assert simulated_by(firewall, payment(anvil, payer)) == TRACER

@@ -4,9 +4,8 @@ import pytest
 
 from tests.support.crew import ether, lose_the_reply, on_send, unmined
 from tests.support.daemon import Refused, refused, until
-from tests.support.envelopes import ETHER, MAX, call, envelope, movement, payment, stranger
+from tests.support.envelopes import ETHER, MAX, call, envelope, movement, stranger
 from tests.support.flows import MINIMUM, approve_and_swap, balance
-from tests.support.keystores import keystore_agent
 from tests.support.relay import rpc_error
 from tests.support.scripts import script
 
@@ -233,20 +232,3 @@ def test_bad_requests_get_the_ercs_numbers(crew, world):
     with refused("method-not-allowed"):
         send(crew.hire(keyless=False), calls)
     assert received(world, calls) == [0]
-
-
-@pytest.mark.parametrize("method", ["wallet_sendCalls", "eth_sendTransaction"])
-def test_the_calls_of_a_held_or_rejected_envelope_are_not_judged_bare(
-    serve, anvil, payer, tmp_path, method
-):
-    agents = {"default": keystore_agent(tmp_path, payer, bare_transactions="judge")}
-    firewall, slow = serve(anvil, agents=agents), payment(anvil, payer, lasts=2 * 86_400)
-    held, calls = firewall.validate(slow), slow["content"]["calls"]
-    batch = {"version": "2.0.0", "chainId": hex(anvil.chain_id), "atomicRequired": False}
-    asked = batch | {"calls": calls} if method == "wallet_sendCalls" else calls[0]
-
-    with refused("approval-required", anvil):
-        firewall.rpc(method, asked)
-    firewall.operator("reject", intent_id=held["intentId"])
-    with refused("approval-rejected", anvil):
-        firewall.rpc(method, asked)

@@ -137,7 +137,8 @@ def approval(chain, account, token, spender, amount, **more):
     return envelope(chain, account, calls, [declared], **more)
 
 
-def payments(chain, account, *paid):
+def payments(chain, account, *paid, **more):
     """A batch that sends ether: each of `paid` is a recipient and an amount."""
     calls = [call(to, value=amount) for to, amount in paid]
-    return envelope(chain, account, calls, [movement("native", account, *each) for each in paid])
+    movements = [movement("native", account, *each) for each in paid]
+    return envelope(chain, account, calls, movements, **more)

@@ -29,6 +29,7 @@ class Relay:
     def __init__(self, target):
         self.target = target
         self.faults = {}
+        self.keeps_alive = False
         self.exchanges = []
         """Each HTTP request, as its path, headers and body."""
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _handler(self))
@@ -62,6 +63,10 @@ class Relay:
 
 def _handler(relay):
     class Handler(BaseHTTPRequestHandler):
+        @property
+        def protocol_version(self):
+            return "HTTP/1.1" if relay.keeps_alive else "HTTP/1.0"
+
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
             relay.exchanges.append((self.path, dict(self.headers), body))
@@ -76,6 +81,7 @@ def _handler(relay):
             except Raw as raw:
                 status, content = raw.status, raw.body
             except (Drop, OSError):
+                self.close_connection = True
                 return
             try:
                 self.send_response(status)

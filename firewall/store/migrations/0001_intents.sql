@@ -53,6 +53,15 @@ CREATE TABLE replay_keys (
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX replay_keys_by_intent ON replay_keys (intent_id);
 
+-- The calls of an envelope that was held or rejected, hashed with its agent and chain.
+CREATE TABLE stopped_calls (
+    key BLOB NOT NULL,
+    intent_id TEXT NOT NULL REFERENCES intents (id),
+    until INTEGER NOT NULL,
+    PRIMARY KEY (key, intent_id)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX stopped_calls_by_end ON stopped_calls (until);
+
 -- The exact things that an intent lets be signed.
 CREATE TABLE bindings (
     id INTEGER PRIMARY KEY,
