@@ -16,7 +16,7 @@ from eth_account import Account
 
 from tests.support.anvil import Anvil
 from tests.support.contracts import deploy
-from tests.support.daemon import COMMAND, Firewall, request, signed, until
+from tests.support.daemon import Firewall, request, signed, until
 from tests.support.envelopes import payment, stranger, token_terms
 
 PASS_THROUGH, FIREWALL = "pass-through", "firewall"
@@ -105,7 +105,7 @@ class Stage:
 
     def new_firewall(self, name, upstream=None, profiler=None):
         """With `baseline`, a mandate, and the default time between polls."""
-        program = (sys.executable, Path(__file__).with_name(profiler)) if profiler else (COMMAND,)
+        program = (sys.executable, Path(__file__).with_name(profiler)) if profiler else ()
         upstream = upstream or self.anvil.url
         firewall = Firewall(self.folder / name, upstream, program=program, poll_interval="2s")
         self._stack.callback(firewall.kill)

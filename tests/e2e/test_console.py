@@ -102,7 +102,11 @@ def test_one_payment_is_approved_and_mined_and_another_rejected(page, firewall, 
     button(page, "Approve").dblclick()
     expect(page.locator("#outcome")).to_contain_text("Approved")
     assert firewall.intent(second)["status"] == "approval_pending"
+    world.rpc("evm_setAutomine", False)
     firewall.send(me, firewall.intent(first))
+    expect(page.locator(".state")).to_have_text("Sent")
+    world.rpc("evm_setAutomine", True)
+    world.rpc("anvil_mine", 1)
     settled(firewall, first)
     assert balance(world.usdc, payee) == LARGE
     expect(page.locator(".state")).to_have_text("Confirmed")

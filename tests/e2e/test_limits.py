@@ -48,7 +48,9 @@ def anvil():
 
 @pytest.fixture(scope="module")
 def firewall(tmp_path_factory, anvil):
-    with shared_daemon(tmp_path_factory, anvil.url, ("--bare-transactions", "judge")) as daemon:
+    # anvil takes seconds over the largest inputs, and longer beside other tests.
+    flags = ("--bare-transactions", "judge")
+    with shared_daemon(tmp_path_factory, anvil.url, flags, upstream_timeout="2m") as daemon:
         yield daemon
 
 

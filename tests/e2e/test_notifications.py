@@ -13,6 +13,7 @@ from tests.support.contracts import deploy
 from tests.support.daemon import refused, until
 from tests.support.envelopes import payment, stranger
 from tests.support.receiver import Receiver
+from tests.support.watching import polls
 
 TWO_DAYS = 2 * 86400
 HIDDEN = "s3cr3t-path"
@@ -73,13 +74,15 @@ def test_a_hold_and_a_trip_reach_a_signed_webhook(serve, anvil, payer, receive, 
         Webhook(secret).verify(post.body + b" ", post.headers)
 
 
-def test_overdue_is_sent_and_dropped_only_on_request(serve, anvil, payer, receive):
+def test_overdue_is_sent_and_dropped_only_on_request(serve, relay_to, anvil, payer, receive):
     usual, curious = receive(), receive()
     channels = [{"url": usual.url}, {"url": curious.url, "events": "dropped"}]
-    firewall = serve(anvil, notifications=channels)
+    firewall = serve(node := relay_to(anvil), notifications=channels)
     anvil.rpc("evm_setAutomine", False)
     verdict = firewall.validate(payment(anvil, payer, lasts=5))
-    anvil.rpc("anvil_dropTransaction", firewall.send(payer, verdict))
+    sent = firewall.send(payer, verdict)
+    polls(node, 2)
+    anvil.rpc("anvil_dropTransaction", sent)
     until(lambda: usual.accepted and curious.accepted, 90)
     for receiver, topic in ((usual, "overdue"), (curious, "dropped")):
         assert [(m["type"], m["intentId"]) for m in receiver.messages] == [

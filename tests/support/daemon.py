@@ -128,7 +128,7 @@ class Agent:
 class Firewall(Agent):
     """A running daemon, which is also the client of its agent without a token."""
 
-    def __init__(self, folder, upstream, flags=(), program=(COMMAND,), **config):
+    def __init__(self, folder, upstream, flags=(), program=(), **config):
         folder.mkdir(parents=True, exist_ok=True)
         self.state_dir = folder / "state"
         self.config_file = folder / "firewall.yaml"
@@ -151,7 +151,7 @@ class Firewall(Agent):
     def start(self):
         earlier = len(self.log)
         with self._log.open("a") as log:
-            command = [*self._program, "serve", "--config", self.config_file, *self._flags]
+            command = [*(self._program or [COMMAND]), "serve", "--config", self.config_file, *self._flags]
             self.process = subprocess.Popen(command, stdout=log, stderr=log, env=ENVIRONMENT)
 
         def address():

@@ -30,7 +30,9 @@ export function wouldDisturb(page, wanted) {
   copy.remove();
 
   const moves = (id) => wouldScroll || !isSame(before.get(id), after.get(id));
-  const pointedAt = [...before, ...buttons].filter(([, place]) => isInReach(place));
+  // A pointer often comes to rest on a disclosure, and a press that misses one does no harm.
+  const pressable = [...places(page, ":is(button, a[href], input, textarea)[id]"), ...buttons];
+  const pointedAt = pressable.filter(([, place]) => isInReach(place));
   const focused = document.activeElement;
   const typed = [...page.querySelectorAll(FIELDS)].filter((f) => f.value !== f.defaultValue);
   const losesFocus = focused.matches(FIELDS) ? moves(focused.id) : !after.has(focused.id);
