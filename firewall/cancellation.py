@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-from decoders.primitives import Address
 from decoders.transaction import ACCESS_LIST, Transaction
 from firewall import lifecycle
 from firewall.clock import now
 from firewall.decision.decider import Decider
 from firewall.decision.fees import QUOTE_QUESTIONS, Quote, raised, read_quote
-from firewall.decision.request import Request, has_content
+from firewall.decision.request import Request
 from firewall.node.errors import quantity, record
 from firewall.refusal import Refusal
 from firewall.runtime import Runtime
@@ -63,22 +62,18 @@ def _nonces(intent: Intent, mined: int) -> range:
 
 def _self_send(db: Db, intent: Intent, nonce: int, quote: Quote) -> Json:
     on_nonce = bindings.on_nonce(db, intent.chain_id, intent.signer, nonce)
-    rivals = [binding.transaction for binding in on_nonce if binding.state == "forwarded"]
-    idle = [rival for rival in rivals if _does_nothing(rival, intent.signer)]
-    fee, tip = _outbidding([rival for rival in rivals if rival not in idle], quote)
-    for sent in reversed(idle):
-        # No limit stops a cancellation, so asking again raises its price only with the market's.
-        if sent.max_fee_per_gas >= fee and sent.max_priority_fee_per_gas >= tip:
-            return sent.to_json()
+    pending = [binding for binding in on_nonce if binding.state == "forwarded"]
+    rivals = [binding.transaction for binding in pending]
+    own = [b.transaction for b in pending if intents.get(db, b.intent_id).kind == "cancel"]
+    fee, tip = _outbidding([rival for rival in rivals if rival not in own], quote)
+    # No limit stops a cancellation, so asking again raises its price only with the market's.
+    if own and own[-1].max_fee_per_gas >= fee and own[-1].max_priority_fee_per_gas >= tip:
+        return own[-1].to_json()
     fee, tip = _outbidding(rivals, quote)
     fields = {"to": str(intent.signer), "nonce": hex(nonce)}
     if all(rival.type <= ACCESS_LIST for rival in rivals):
         return fields | {"gasPrice": hex(fee)}
     return fields | {"maxFeePerGas": hex(fee), "maxPriorityFeePerGas": hex(tip)}
-
-
-def _does_nothing(transaction: Transaction, signer: Address) -> bool:
-    return has_content(transaction, {"to": signer})
 
 
 def _outbidding(rivals: Sequence[Transaction], quote: Quote) -> tuple[int, int]:

@@ -57,7 +57,7 @@ def record(db: Db, proposal: Proposal, config: Config, admit_denial: AdmitDenial
     require_untripped(db, request.agent, request.kind)
     if intents.with_replay_key(db, request.lookup_keys) != prior:
         raise Stale
-    if request.kind == "bare-transaction" and prior is None:
+    if request.kind_for_rules == "bare-transaction" and prior is None:
         calls = (call.decoded.call for call in judgement.facts.calls)
         stopped.require_not_stopped(db, request.agent, request.chain_id, calls, now)
     intent_id = prior.id if prior else str(uuid.uuid4())

@@ -23,7 +23,6 @@ Wish = Mapping[str, Any]
 """The fields of one transaction that the caller chose, as `parse_transaction_fields` gives them."""
 
 _OPTIONS = ("from", "reason", "transactions", "userOperation", "entryPoint")
-_CONTENT = {"to": None, "value": 0, "data": b"", "authorizations": (), "blob_hashes": ()}
 _FEE_KEYS = ("type", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas")
 _PRICE_KEYS = ("gasPrice", "maxFeePerGas", "maxPriorityFeePerGas", "maxFeePerBlobGas")
 _MAX_REASON = 1000
@@ -176,17 +175,13 @@ class Request:
         if not self.wishes:
             return dumps([self.kind, self.options]).encode()
         keys = ("nonce", "to", "value", "data", "authorizations", "blob_hashes")
-        return repr(
-            [[wish.get(key) or None for key in keys] + ["nonce" in wish] for wish in self.wishes]
-        ).encode()
+        sends = [[w.get(key) or None for key in keys] + ["nonce" in w] for w in self.wishes]
+        # A cancellation has exemptions, so the agent's own self-send never shares its intent.
+        return repr(("cancel", sends) if self.kind == "cancel" else sends).encode()
 
 
 def request_of(db: Db, intent: Intent) -> Request:
     return Request.from_json(cases.inputs(db, intent.event_seq)["request"])
-
-
-def has_content(validated: Transaction, wish: Wish) -> bool:
-    return all(getattr(validated, key) == wish.get(key, none) for key, none in _CONTENT.items())
 
 
 def differing_content(one: Transaction, other: Transaction) -> list[str]:

@@ -103,7 +103,7 @@ class Forwarder:
                 if not error.is_already_known:
                     await self.note_failure(found, sent_hash, str(shown))
                     if error.is_about_a_copy:
-                        fault = f"the first try went unanswered, and the second got: {shown}"
+                        fault = f"one try failed, and the next got: {shown}"
                         raise InDoubt(fault, found.intent.id, sent_hash) from None
                 raise shown from None
         except NodeUnavailable as failure:

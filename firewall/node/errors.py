@@ -6,7 +6,9 @@ from typing import Any
 from firewall.refusal import Refusal
 from firewall.text import excerpt
 
-_UNSUPPORTED_CODES = (-32601, -32004)
+METHOD_NOT_FOUND = -32601
+
+_UNSUPPORTED_CODES = (METHOD_NOT_FOUND, -32004)
 _UNSUPPORTED = re.compile(
     r"not (supported|available|allowed|found|enabled|implemented|whitelisted)|unsupported"
     r"|does not exist|unknown method|disabled|upgrade|restricted|forbidden",
@@ -19,7 +21,7 @@ _BUSY = re.compile(
     r"rate.?limit|too many requests|exceeded its|capacity|timed? ?out|try again|header not found",
     re.IGNORECASE,
 )
-_OVER_QUOTA = re.compile(r"quota|credits|(daily|monthly|usage) (\w+ )?limit", re.IGNORECASE)
+_ABOUT_A_QUOTA = re.compile(r"quota|credits|\blimit\b|exceeded|exhausted", re.IGNORECASE)
 _EXECUTION_CODES = (3, -32015)
 _NO_FUNDS = r"insufficient (sender )?(funds|balance)|for sender balance|out ?of ?funds"
 _EXECUTION = re.compile(
@@ -61,13 +63,14 @@ class NodeError(Exception):
     @property
     def is_busy(self) -> bool:
         is_busy = self.code in (429, -32005) or _BUSY.search(self.message) is not None
-        is_spent = self.code not in _UNSUPPORTED_CODES and _OVER_QUOTA.search(self.message)
-        return bool(is_busy or is_spent) and not self.is_execution_failure
+        return is_busy and not self.is_execution_failure
 
     @property
     def is_unsupported(self) -> bool:
         """The method is missing. A block or a state can be "not found" too, and that passes."""
         if self.is_busy or self.is_execution_failure:
+            return False
+        if self.code != METHOD_NOT_FOUND and _ABOUT_A_QUOTA.search(self.message):
             return False
         says_so = _UNSUPPORTED.search(self.message) and _ABOUT_A_METHOD.search(self.message)
         return self.code in _UNSUPPORTED_CODES or bool(says_so)

@@ -13,7 +13,7 @@ from firewall import strict_json
 from firewall.decision.report import Denied, refusal_verdict
 from firewall.methods import BUNDLER_READS, READS, looks_like_write
 from firewall.node.client import Node
-from firewall.node.errors import NodeError
+from firewall.node.errors import METHOD_NOT_FOUND, NodeError
 from firewall.node.upstream import Reply
 from firewall.offload import LARGE, compute, few_collections, json_text
 from firewall.params import Handler
@@ -31,7 +31,6 @@ log = logging.getLogger(__name__)
 Handlers = Mapping[str, Handler]
 
 _MEMBERS = frozenset({"jsonrpc", "id", "method", "params"})
-_METHOD_NOT_FOUND = -32601
 _READS_AT_ONCE = 16
 _SILENCE = Reply(b"")
 
@@ -157,7 +156,7 @@ class Pipeline:
             error = _error(refusal)
             if error["code"] == DENIED and method not in handlers and not looks_like_write(method):
                 # By this code a client knows to do without an optional method.
-                error["code"] = _METHOD_NOT_FOUND
+                error["code"] = METHOD_NOT_FOUND
             reply = _reply(request_id, "error", error)
         except NodeError as failure:
             reply = _reply(request_id, "error", failure.error)

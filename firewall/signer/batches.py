@@ -8,12 +8,13 @@ from decoders.model import Call, Malformed
 from decoders.primitives import Address, parse_quantity, to_hex
 from decoders.transaction import parse_transaction_fields
 from firewall import lifecycle
-from firewall.decision.request import Request, has_content, request_of
+from firewall.decision.request import Request, request_of
 from firewall.decision.route import CALL_FIELDS, declared_calls
 from firewall.decision.stopped import require_not_stopped
 from firewall.node.errors import NodeError
 from firewall.refusal import Refusal
 from firewall.signer.requests import (
+    has_content,
     is_unsent_or_failed,
     is_wanted,
     waiting,

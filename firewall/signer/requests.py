@@ -8,7 +8,7 @@ from decoders.signatures.eip712 import DOMAIN_MEMBERS
 from decoders.transaction import Transaction
 from firewall import lifecycle
 from firewall.decision.decoding import typed_data_of
-from firewall.decision.request import Request, Wish, has_content, request_of
+from firewall.decision.request import Request, Wish, request_of
 from firewall.envelope.schema import SignatureContent
 from firewall.refusal import Refusal
 from firewall.store import bindings, intents
@@ -17,6 +17,7 @@ from firewall.store.database import Db
 from firewall.store.intents import Intent
 from firewall.strict_json import Json
 
+_CONTENT = {"to": None, "value": 0, "data": b"", "authorizations": (), "blob_hashes": ()}
 _PRICE_KEYS = ("type", "gas", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas", "accessList")
 
 
@@ -48,6 +49,10 @@ def find_meant(db: Db, request: Request, now: int) -> Meant | None:
             return None
         return Meant(binding, _repriced(earlier, request, binding.position, len(intent.current)))
     return None
+
+
+def has_content(validated: Transaction, wish: Wish) -> bool:
+    return all(getattr(validated, key) == wish.get(key, none) for key, none in _CONTENT.items())
 
 
 def is_unsent_or_failed(binding: Binding) -> bool:

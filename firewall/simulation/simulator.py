@@ -103,6 +103,10 @@ class Simulator:
         if fault := next(filter(_is_fault, replies), None):
             advice = "if it cannot, set `simulation: off` for this chain"
             raise NodeUnavailable(f"the node does not say if it can simulate ({fault}): {advice}")
+        if self._backend is not None:
+            # No wording tells a withdrawn method from a spent quota, so only the operator can.
+            advice = "to go on without, restart the firewall"
+            raise NodeUnavailable(f"the node could simulate before, and now cannot: {advice}")
         if self._choice == "required":
             raise NodeUnavailable("the node cannot simulate, and `simulation` is `required`")
         return None

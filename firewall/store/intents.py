@@ -99,7 +99,6 @@ def save(db: Db, intent: Intent) -> None:
     db.execute(
         """INSERT INTO intents VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
            ON CONFLICT (id) DO UPDATE SET
-               kind = iif(excluded.kind = 'cancel', 'cancel', kind),
                status = excluded.status, expires_at = excluded.expires_at,
                is_waiting = excluded.is_waiting, event_id = excluded.event_id,
                event_seq = excluded.event_seq, approval = excluded.approval,

@@ -130,13 +130,18 @@ def two_payments(anvil, payer):
     return payments(anvil, payer, (stranger(), ETHER), (stranger(), ETHER))
 
 
-def test_a_batch_that_the_node_has_dropped_can_be_cancelled(firewall, anvil, payer):
-    firewall.mandate(limits={"native": {"daily": "2 ETH"}})
+def dropped_batch(firewall, anvil, payer):
     verdict = pending(firewall, anvil, payer, two_payments(anvil, payer))
     anvil.rpc("anvil_dropAllTransactions")
     # The firewall forgets that the node accepted them.
     firewall.stop()
     firewall.start()
+    return verdict
+
+
+def test_a_batch_that_the_node_has_dropped_can_be_cancelled(firewall, anvil, payer):
+    firewall.mandate(limits={"native": {"daily": "2 ETH"}})
+    verdict = dropped_batch(firewall, anvil, payer)
 
     Client(firewall.url, account=payer).cancel(verdict["intentId"])
     anvil.rpc("anvil_mine", 1)
@@ -183,19 +188,42 @@ def test_two_cancellations_do_not_bid_against_each_other(firewall, anvil, payer)
             firewall.send(payer, again)
 
 
-def test_the_agents_own_self_send_becomes_the_cancellation(serve, anvil, payer):
+def own_self_send(payer, verdict, times):
+    (paid,) = transactions(verdict)
+    keys = ("maxFeePerGas", "maxPriorityFeePerGas")
+    prices = {key: hex(times * int(paid[key], 16)) for key in keys}
+    return paid | prices | {"to": payer.address, "value": "0x0", "gas": hex(50_000)}
+
+
+def test_the_agents_own_self_send_is_outbid_once_and_not_copied(serve, anvil, payer):
     firewall = serve(anvil, ("--bare-transactions", "judge"))
     verdict = pending(firewall, anvil, payer, payment(anvil, payer))
-    (paid,) = transactions(verdict)
-    prices = {key: hex(2 * int(paid[key], 16)) for key in ("maxFeePerGas", "maxPriorityFeePerGas")}
-    own = paid | prices | {"to": payer.address, "value": "0x0"}
-    firewall.rpc("eth_sendRawTransaction", signed(payer, own))
-    anvil.rpc("anvil_dropAllTransactions")
+    firewall.rpc("eth_sendRawTransaction", signed(payer, own_self_send(payer, verdict, 2)))
     firewall.cli("breaker", "trip", "default")
 
     cancel = firewall.rpc("firewall_cancel", verdict["intentId"])
     firewall.send(payer, cancel)
+    again = firewall.rpc("firewall_cancel", verdict["intentId"])
     anvil.rpc("anvil_mine", 1)
 
-    assert transactions(cancel) == [own]
+    assert transactions(again) == transactions(cancel)
+    assert int(transactions(cancel)[0]["gas"], 16) < 30_000
     assert firewall.ended(verdict)["failure"]["reason"] == "cancelled"
+
+
+def test_rejecting_the_agents_own_self_send_does_not_block_a_cancellation(serve, anvil, payer):
+    firewall = serve(anvil, ("--bare-transactions", "judge"))
+    verdict = pending(firewall, anvil, payer, payment(anvil, payer))
+    with refused("approval-required") as held:
+        firewall.rpc("eth_sendRawTransaction", signed(payer, own_self_send(payer, verdict, 20)))
+    firewall.operator("reject", intent_id=held.value.verdict["intentId"])
+
+    assert firewall.rpc("firewall_cancel", verdict["intentId"])["decision"] == "allow"
+
+
+def test_a_cancellation_at_the_agents_own_price_waits_its_turn(serve, anvil, payer, tmp_path):
+    firewall = serve(anvil, agents={"default": keystore_agent(tmp_path, payer)})
+    verdict = dropped_batch(firewall, anvil, payer)
+    _, last = transactions(firewall.rpc("firewall_cancel", verdict["intentId"]))
+    with refused("nonce-gap", anvil):
+        firewall.rpc("eth_sendTransaction", last | {"gas": hex(30_000)})

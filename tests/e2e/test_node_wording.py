@@ -196,6 +196,7 @@ def test_a_throttled_read_gets_the_code_on_which_clients_retry(serve, relay_to, 
     [
         (BACKENDS, "Daily request limit reached. Please upgrade your plan."),
         (BACKENDS, "The quota for this method is used up, so upgrade"),
+        (BACKENDS, "Request limit reached for this method. Please upgrade your plan."),
         ((*BACKENDS, "eth_call"), "This key is disabled for every method"),
     ],
 )
@@ -209,3 +210,9 @@ def test_a_spent_quota_does_not_switch_simulation_off(
         firewall.validate(payment(anvil, payer))
     node.faults = {}
     assert simulated_by(firewall, payment(anvil, payer)) == TRACER
+
+
+def test_a_tracer_that_costs_credits_leaves_the_other_method(serve, relay_to, anvil, payer):
+    node = relay_to(anvil)
+    node.faults[TRACER] = rpc_error(-32600, f"{TRACER} is not available for free: buy credits")
+    assert simulated_by(serve(node), payment(anvil, payer)) == SIMULATE

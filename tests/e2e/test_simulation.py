@@ -380,6 +380,9 @@ def test_a_rate_limit_does_not_switch_simulation_off(serve, relay_to, world, me)
         firewall.validate(built)
 
     node.without(TRACER)
-    with refused("node-unavailable", world):
-        firewall.validate(built)
+    for _ in range(2):
+        with refused("node-unavailable", world):
+            firewall.validate(built)
+    firewall.stop()
+    firewall.start()
     assert "effects-unknown" in codes(firewall.validate(built))

@@ -7,6 +7,7 @@ import pytest
 from tests.support.daemon import refused, signed
 from tests.support.envelopes import ETHER, payment, payments, stranger
 from tests.support.keystores import keystore_agent
+from tests.support.mandate_wallet import KEY, Wallet
 
 LONG_ENOUGH_TO_HOLD = 2 * 86_400
 
@@ -63,3 +64,17 @@ def test_a_hold_that_the_agent_cancels_stops_nothing(judging, anvil, payer):
     firewall, slow = judging(), payment(anvil, payer, lasts=LONG_ENOUGH_TO_HOLD)
     firewall.rpc("firewall_cancel", firewall.validate(slow)["intentId"])
     assert send_bare(firewall, anvil, payer, slow["content"]["calls"][0])
+
+
+def test_mandates_api_does_not_pass_a_stopped_call(serve, anvil, payer, token):
+    firewall = serve(anvil, agents={"trader": {"token": KEY, "accounts": [payer.address]}})
+    wallet = Wallet(firewall, anvil, payer, token)
+    slow = payment(anvil, payer, stranger(), 10**6, token, lasts=LONG_ENOUGH_TO_HOLD)
+    held = wallet.node.validate(slow)
+    fields = wallet.prepare(calldata=slow["content"]["calls"][0]["data"])
+
+    answers = [wallet.validate(fields)]
+    firewall.operator("reject", intent_id=held["intentId"])
+    answers.append(wallet.validate(fields))
+
+    assert [(status, answer["allowed"]) for status, answer in answers] == [(422, False)] * 2

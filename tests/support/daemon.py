@@ -151,7 +151,13 @@ class Firewall(Agent):
     def start(self):
         earlier = len(self.log)
         with self._log.open("a") as log:
-            command = [*(self._program or [COMMAND]), "serve", "--config", self.config_file, *self._flags]
+            command = [
+                *(self._program or [COMMAND]),
+                "serve",
+                "--config",
+                self.config_file,
+                *self._flags,
+            ]
             self.process = subprocess.Popen(command, stdout=log, stderr=log, env=ENVIRONMENT)
 
         def address():

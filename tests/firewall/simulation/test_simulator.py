@@ -43,10 +43,10 @@ def test_a_tracer_that_ignores_an_option_is_not_used(relay_to, world, option):
     assert chosen(relay_to(world), None, ignoring(option)) == [TRACER, SIMULATE]
 
 
-def test_only_a_plain_refusal_switches_a_working_method_off(relay_to, world):
+def test_no_error_switches_simulation_off_once_it_has_worked(relay_to, world):
     odd, gone = rpc_error(-32603, "Internal error"), rpc_error(-32601, "Method not found")
-    methods = chosen(relay_to(world).without(SIMULATE), odd, None, odd, gone)
-    assert methods == ["unavailable", TRACER, "unavailable", None]
+    methods = chosen(relay_to(world).without(SIMULATE), odd, gone, None, odd, gone, None)
+    assert methods == ["unavailable", None, TRACER, "unavailable", "unavailable", TRACER]
 
 
 def test_a_fault_in_one_method_leaves_the_other(relay_to, world):
