@@ -227,3 +227,12 @@ def test_a_cancellation_at_the_agents_own_price_waits_its_turn(serve, anvil, pay
     _, last = transactions(firewall.rpc("firewall_cancel", verdict["intentId"]))
     with refused("nonce-gap", anvil):
         firewall.rpc("eth_sendTransaction", last | {"gas": hex(30_000)})
+
+
+def test_what_is_mined_cannot_be_cancelled_though_it_is_not_yet_confirmed(serve, anvil, payer):
+    firewall = serve(anvil, chains=[{"upstreams": [anvil.url], "confirmations": 5}])
+    verdict = pending(firewall, anvil, payer, payment(anvil, payer))
+    anvil.rpc("anvil_mine", 1)
+    with refused("wrong-status") as refusal:
+        firewall.rpc("firewall_cancel", verdict["intentId"])
+    assert "has been mined" in str(refusal.value)

@@ -170,6 +170,7 @@ def test_options_that_make_no_sense_are_refused(firewall, anvil, payer):
         ("invalid-params", one, {"transactions": {}}),
         ("invalid-params", one, {"from": payer.address, "transactions": [{"from": stranger()}]}),
         ("invalid-params", one, {"transactions": [{"nonce": 2**63}]}),
+        ("invalid-params", one, {"transactions": [{"gasPrice": hex(2**96 + 1)}]}),
         ("invalid-params", two, {"transactions": [{"nonce": 0}, {"nonce": 2}]}),
         ("invalid-params", signature_envelope(anvil, payer, "Hello"), {"transactions": [{}]}),
         (
@@ -284,3 +285,26 @@ def test_a_safes_batch_is_not_built_on_a_library_that_is_not_there(serve):
         world.rpc("anvil_setCode", world.multi_send_call_only.address, "0x")
         with refused("carrier-required", world):
             serve(world).validate(batch, signer=owner.address)
+
+
+def test_a_node_that_fails_over_a_carrier_is_no_finding_against_the_envelope(
+    serve, relay_to, anvil, payer
+):
+    firewall = serve(node := relay_to(anvil))
+    atomic = {"capabilities": {"atomicRequired": True}}
+
+    def fail_once(request, forward):
+        del node.faults["eth_getCode"]
+        return {"error": {"code": -32005, "message": "rate limited"}}
+
+    node.faults["eth_getCode"] = fail_once
+    with refused("node-unavailable") as refusal:
+        firewall.validate(envelope(anvil, payer, [call(stranger())] * 2) | atomic)
+    assert "calls" not in refusal.value.verdict
+
+
+def test_a_tripped_breaker_answers_before_a_send_waits_for_its_turn(firewall, anvil, payer):
+    _, second = (firewall.validate(payment(anvil, payer)) for _ in range(2))
+    firewall.cli("breaker", "trip", "default")
+    with refused("breaker-tripped", anvil):
+        firewall.send(payer, second)

@@ -33,7 +33,7 @@ SUITES = [
     for name in (
         "checks", "gate", "payments", "mandates", "signer", "signatures", "smart_accounts",
         "user_operations", "cli", "reload", "cancellation", "lost_answers", "wallet_calls",
-        "mandate_spending", "stopped_calls",
+        "mandate_spending", "stopped_calls", "signer_faults", "anchor_payments",
     )
 ] + ["tests/firewall/envelope"]  # fmt: skip
 TESTS_TRIED = 6
