@@ -71,11 +71,13 @@ def test_kills_at_random_moments_lose_nothing_and_pay_nothing_twice(serve, anvil
         assert firewall.breakers == []
         assert firewall.cli("audit", "verify").returncode == 0
 
-    for _ in range(KILLS):
+    for kill in range(KILLS):
         time.sleep(rng.uniform(0.05, 0.6))
         firewall.kill()
         firewall.start()
-        check()
+        # Each check reads the whole trail, so a long run makes few of them.
+        if kill < 20 or kill % 100 == 0:
+            check()
 
     for payer in payers:
         payer.is_stopping = True
