@@ -145,6 +145,16 @@ def test_a_redemption_is_charged_to_its_own_mandate_whoever_built_it(the):
         firewall.validate(the.payment(1, payee))
 
 
+def test_two_mandates_delegations_cannot_be_charged_to_one_of_them(the):
+    redemptions, declared, payee = [], [], stranger()
+    for each in the, Anchored(the.framework, the.firewall, the.agent):
+        each.start(daily="100 USDC")
+        redemptions.append(call(each.transfer(each.delegation(), payee, 1)))
+        declared.append(movement(the.chain.usdc, each.owner, payee, 1))
+    with refused("no-matching-mandate", the.chain):
+        the.firewall.validate(envelope(the.chain, the.agent, redemptions, declared))
+
+
 def test_another_agent_on_the_same_key_cannot_use_the_anchor(framework, serve):
     agent = framework.new_spender()
     account, token = {"accounts": [agent.address], "bare_transactions": "judge"}, "t" * 32
