@@ -151,11 +151,8 @@ def test_a_batch_that_the_node_has_dropped_can_be_cancelled(firewall, anvil, pay
 
 
 def test_no_payment_parks_behind_a_cancellation_that_is_out_of_turn(firewall, anvil, payer):
-    verdict = pending(firewall, anvil, payer, two_payments(anvil, payer))
-    later = firewall.validate(payment(anvil, payer))
-    anvil.rpc("anvil_dropAllTransactions")
-    firewall.stop()
-    firewall.start()
+    verdict = dropped_batch(firewall, anvil, payer)
+    later = firewall.validate(payment(anvil, payer), transactions=[{"nonce": 2}])
 
     firewall.send(payer, firewall.rpc("firewall_cancel", verdict["intentId"]), 1)
 

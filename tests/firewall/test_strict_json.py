@@ -88,5 +88,6 @@ def test_the_depth_that_is_counted_is_the_real_one(value, as_ascii):
 
 @given(_VALUES, st.sampled_from([0, 1, 64, 65, 128, 129]))
 def test_writing_in_pieces_gives_the_same_text(value, count):
-    large = {"list": [value] * count, "object": dict.fromkeys(range(count), value)}
+    large = {"list": [value] * count, "object": {str(key): value for key in range(count)}}
+    large["numbered"] = dict.fromkeys(range(count), value)
     assert dumps_in_pieces(large) == dumps(large)
